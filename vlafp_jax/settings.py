@@ -1,0 +1,59 @@
+"""Everything that decides what a fingerprint is. A weights file carries all of it.
+
+The defaults are the paper's; docs/paper.md explains the readings.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """Mel frames. Frame `i` stands for samples `i * hop` to `(i + 1) * hop`."""
+
+    sample_rate: int = 8000
+    window: int = 1024
+    hop: int = 256
+    bands: int = 256
+    low_hz: float = 300.0
+    high_hz: float = 4000.0
+    range_db: float = 80.0  # below each segment's own peak
+    features: Literal["decibels", "contrast"] = "decibels"
+
+    def to_frames(self, seconds: float) -> int:
+        return round(seconds * self.sample_rate / self.hop)
+
+    def to_seconds(self, frames: np.ndarray) -> np.ndarray:
+        return frames * (self.hop / self.sample_rate)
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    """How frames are grouped into segments."""
+
+    method: Literal["entropy", "no_silence", "pelt", "waveform", "fixed"] = "entropy"
+    theta: float = 1.0  # z-score at which a segment ends; 0 to inf
+    min_seconds: float = 0.5
+    max_seconds: float = 5.0
+    window_seconds: float = 1.0  # "fixed" only
+    hop_seconds: float = 0.5  # "fixed" only
+    pelt_penalty: float = 1.0
+    pelt_jump: int = 1
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """The encoder's sizes and options. `width` is also the fingerprint's dimension."""
+
+    width: int = 256
+    blocks: int = 4
+    heads: int = 8
+    head_width: int = 256
+    cross_head_width: int = 32
+    ffn_width: int = 704
+    self_attention: bool = True
+    cross_attention: bool = True
+    positions: Literal["none", "rotary"] = "none"
+    double_residual: bool = False
