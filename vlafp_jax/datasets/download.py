@@ -1,0 +1,144 @@
+"""Fetch an archive with progress, resume and a checksum, and unpack it all or not at all."""
+
+import hashlib
+import http.client
+import logging
+import os
+import shutil
+import tarfile
+import tempfile
+import urllib.error
+import urllib.request
+import zipfile
+from dataclasses import dataclass
+from http import HTTPStatus
+from pathlib import Path
+
+from filelock import FileLock
+
+from vlafp_jax.errors import DatasetError
+
+log = logging.getLogger(__name__)
+
+CHUNK_BYTES = 1 << 16
+TIMEOUT_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Archive:
+    url: str
+    checksum: str  # "algorithm:hex digest"
+    folder: str  # what it provides, relative to the data folder
+    bare: bool = False  # its files lie at the top of the archive, not under `folder`
+
+    @property
+    def file_name(self) -> str:
+        return self.url.rsplit("/", 1)[-1]
+
+
+def fetch(archive: Archive, data_dir: Path) -> Path:
+    """Make `data_dir / archive.folder` exist. An archive already in `data_dir` is used as is."""
+    target, file = data_dir / archive.folder, data_dir / archive.file_name
+    if _has_files(target):
+        return target
+    supplied = file.exists()
+    if not supplied and os.environ.get("VLAFP_OFFLINE", "0") not in ("", "0"):
+        raise _missing(archive, data_dir, "VLAFP_OFFLINE is set")
+    try:
+        data_dir.mkdir(parents=True, exist_ok=True)
+        # The processes of one training run all ask for the same data at once.
+        with FileLock(data_dir / f".{archive.file_name}.lock"):
+            if _has_files(target):
+                return target
+            if not file.exists():
+                _download(archive, file)
+            elif not _matches(file, archive.checksum):
+                raise DatasetError(f"{file}: wrong checksum; delete it and fetch {archive.url}")
+            _unpack(archive, file, target)
+            if not supplied:
+                file.unlink()
+    except (OSError, http.client.HTTPException) as error:
+        raise _missing(archive, data_dir, str(error) or type(error).__name__) from error
+    return target
+
+
+def _has_files(folder: Path) -> bool:
+    return folder.is_dir() and any(folder.iterdir())
+
+
+def _missing(archive: Archive, data_dir: Path, cause: str) -> DatasetError:
+    return DatasetError(
+        f"{data_dir / archive.folder}: missing, and could not be downloaded ({cause}); "
+        f"try again, or put {archive.url} in {data_dir}, where it will be unpacked"
+    )
+
+
+def _matches(file: Path, checksum: str) -> bool:
+    algorithm, expected = checksum.split(":")
+    with file.open("rb") as stream:
+        digest = hashlib.file_digest(stream, lambda: hashlib.new(algorithm, usedforsecurity=False))
+    return digest.hexdigest() == expected
+
+
+def _download(archive: Archive, file: Path) -> None:
+    partial = file.with_name(file.name + ".part")
+    log.warning("downloading %s to %s", archive.url, file.parent)
+    # Carry on after a dropped connection for as long as each attempt gets further.
+    furthest = _size(partial)
+    while not _continue_download(archive.url, partial):
+        if _size(partial) <= furthest:
+            raise ConnectionError("the connection keeps dropping")
+        furthest = _size(partial)
+    if not _matches(partial, archive.checksum):
+        partial.unlink()
+        raise DatasetError(f"{archive.url}: wrong checksum, so it was discarded; try again")
+    partial.replace(file)
+
+
+def _size(file: Path) -> int:
+    return file.stat().st_size if file.exists() else 0
+
+
+def _continue_download(url: str, partial: Path) -> bool:
+    """Append what is left of `url` to `partial`; False if the connection dropped."""
+    from tqdm import tqdm
+
+    have = _size(partial)
+    request = urllib.request.Request(url, headers={"Range": f"bytes={have}-"} if have else {})
+    try:
+        response = urllib.request.urlopen(request, timeout=TIMEOUT_SECONDS)
+    except urllib.error.HTTPError as error:
+        error.close()
+        if have and error.code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+            return True
+        raise
+    if response.status != HTTPStatus.PARTIAL_CONTENT:
+        have = 0  # the server ignored the range
+    total = None if response.length is None else have + response.length
+    name = partial.stem
+    bar = tqdm(desc=name, initial=have, total=total, unit="B", unit_scale=True, disable=None)
+    with response, bar, partial.open("ab" if have else "wb") as stream:
+        try:
+            while chunk := response.read(CHUNK_BYTES):
+                bar.update(stream.write(chunk))
+        except (ConnectionError, TimeoutError, http.client.IncompleteRead):
+            return False
+    return total is None or _size(partial) == total
+
+
+def _unpack(archive: Archive, file: Path, target: Path) -> None:
+    """Unpack aside and rename, so that an interrupted run never leaves half a dataset."""
+    with tempfile.TemporaryDirectory(prefix=".unpacking-", dir=file.parent) as scratch:
+        staged = Path(scratch, archive.folder)
+        destination = staged if archive.bare else Path(scratch)
+        try:
+            if file.suffix == ".zip":
+                shutil.unpack_archive(file, destination)
+            else:
+                shutil.unpack_archive(file, destination, filter="data")
+        except (shutil.ReadError, tarfile.TarError, zipfile.BadZipFile, EOFError) as error:
+            raise DatasetError(f"{file}: cannot be unpacked ({error}); delete it") from error
+        if not staged.is_dir():
+            raise DatasetError(f"{file}: holds no {archive.folder}; delete it and try again")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        staged.replace(target)
