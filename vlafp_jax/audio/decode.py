@@ -1,31 +1,155 @@
-"""Audio files to mono blocks at one sample rate."""
+"""Files and arrays to mono blocks at one sample rate."""
 
+import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import av
 import numpy as np
+from av.container import InputContainer
 
+from vlafp_jax.audio.bulk import IrregularError, decode_in_bulk
+from vlafp_jax.audio.container import (
+    MAX_CHANNELS,
+    LocalFile,
+    check_limits,
+    not_audio,
+    open_file,
+    select_track,
+)
+from vlafp_jax.audio.mixing import downmix, silence_insane
+from vlafp_jax.audio.packets import decode_packets, resample_frames
 from vlafp_jax.errors import AudioError
+
+logger = logging.getLogger(__name__)
+
+_BLOCK_SECONDS = 4.0
+# Samples that encoders put before the sound, in formats with no header to say so.
+_ENCODER_DELAYS = {"mp3": 1105, "aac": 1024}
 
 
 def read_blocks(path: str | os.PathLike[str], sample_rate: int) -> Iterator[np.ndarray]:
     """The sound of a local file, as finite mono float32 blocks."""
-    resampler = av.AudioResampler("flt", "mono", sample_rate, frame_size=8 * sample_rate, threads=1)
-    try:
-        options = {"protocol_whitelist": "file"}
-        with av.open(f"file:{os.fspath(path)}", options=options, metadata_errors="ignore") as file:
-            if not file.streams.audio:
-                raise AudioError(f"{path}: has no sound track; give an audio file")
-            for frame in file.decode(audio=0):
-                for block in resampler.resample(frame):
-                    yield np.nan_to_num(block.to_ndarray()[0], posinf=0, neginf=0)
-            for block in resampler.resample(None):
-                yield np.nan_to_num(block.to_ndarray()[0], posinf=0, neginf=0)
-    except av.FFmpegError as error:
-        raise AudioError(f"{path}: {error.strerror}; give an audio file") from error
+    with open_file(path) as file:
+        yield from downmix(_decode_file(file, sample_rate), sample_rate)
 
 
 def load_audio(path: str | os.PathLike[str], sample_rate: int) -> np.ndarray:
     """The whole sound of a local file, as one finite mono float32 array."""
-    return np.concatenate([np.zeros(0, np.float32), *read_blocks(path, sample_rate)])
+    return np.concatenate(list(read_blocks(path, sample_rate)))
+
+
+def declared_seconds(path: str | os.PathLike[str]) -> float | None:
+    """A file's length by its header, which may be an estimate; None if there is none to read."""
+    if not os.path.isfile(path):  # noqa: PTH113  Reading a pipe's header would use it up.
+        return None
+    try:
+        with open_file(path) as file, file.open() as container:
+            return container.duration / av.time_base if container.duration else None
+    except AudioError:
+        return None
+
+
+def array_blocks(
+    samples: np.ndarray, source_rate: int, sample_rate: int, *, name: str
+) -> Iterator[np.ndarray]:
+    """Like `read_blocks`, for floats or PCM integers, with the channels on either axis."""
+    if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2):
+        raise AudioError(
+            f"{name}: is {samples.dtype} of shape {samples.shape}; "
+            "give real numbers shaped [samples] or [samples, channels]"
+        )
+    if samples.ndim == 1:
+        samples = samples[:, None]
+    elif samples.shape[0] <= MAX_CHANNELS < samples.shape[1]:
+        samples = samples.T
+    check_limits(name, source_rate, samples.shape[1])
+    frames = _array_frames(samples, round(source_rate))
+    blocks = resample_frames(frames, sample_rate, name=name, block_seconds=_BLOCK_SECONDS)
+    return downmix(blocks, sample_rate)
+
+
+def _array_frames(samples: np.ndarray, rate: int) -> Iterator[av.AudioFrame]:
+    centre, scale = 0.0, 1.0
+    if samples.dtype.kind != "f":
+        # int64 is what a list of Python integers becomes; no audio fills it.
+        scale = 2.0 ** (8 * samples.itemsize - 1 if samples.itemsize < 8 else 15)
+        centre = scale if samples.dtype.kind == "u" else 0.0
+    for start in range(0, len(samples) if samples.size else 0, rate):
+        piece = (samples[start : start + rate].astype(np.float64) - centre) / scale
+        interleaved = silence_insane(piece).astype(np.float32).reshape(1, -1)
+        layout = f"{samples.shape[1]} channels"
+        frame = av.AudioFrame.from_ndarray(interleaved, format="flt", layout=layout)
+        frame.sample_rate = rate
+        yield frame
+
+
+def _decode_file(file: LocalFile, sample_rate: int) -> Iterator[np.ndarray]:
+    if not file.seekable:
+        yield from _decode_carefully(file, sample_rate, skip=0)
+        return
+    with file.open() as container:
+        track = select_track(container, file.name)
+        index, promised = track.index, _promised_seconds(container, track)
+        delay = 0 if track.start_time else _ENCODER_DELAYS.get(container.format.name, 0)
+        skip = round(delay * sample_rate / track.sample_rate) if track.sample_rate else 0
+    given = 0
+    try:
+        for block in _skip(decode_in_bulk(file, index, sample_rate), skip):
+            given += len(block)
+            yield block
+    except IrregularError:
+        for block in _decode_carefully(file, sample_rate, skip=skip + given):
+            given += len(block)
+            yield block
+    if not given:
+        raise AudioError(
+            f"{file.name}: holds no sound that can be decoded; copy or record it again"
+        )
+    if given / sample_rate < promised - 0.25:
+        message = "%s: cut off at %.1f s of %.1f s; using what is there"
+        logger.warning(message, file.name, given / sample_rate, promised)
+
+
+def _promised_seconds(container: InputContainer, track: av.AudioStream) -> float:
+    """The length in the header, where that is exact and not a guess from the bit rate."""
+    kind = container.format.name
+    exact = kind in ("flac", "aiff") or "mp4" in kind or (kind == "mp3" and track.start_time)
+    return (
+        float(track.duration * track.time_base)
+        if exact and track.duration and track.time_base
+        else 0.0
+    )
+
+
+def _decode_carefully(file: LocalFile, sample_rate: int, *, skip: int) -> Iterator[np.ndarray]:
+    losses: list[tuple[float, float]] = []
+    with file.open() as container:
+        blocks = resample_frames(
+            decode_packets(container, select_track(container, file.name)),
+            sample_rate,
+            name=file.name,
+            block_seconds=_BLOCK_SECONDS,
+            on_loss=lambda start, seconds: losses.append((start, seconds)),
+        )
+        started = skip > sample_rate
+        try:
+            for block in _skip(blocks, skip):
+                started = True
+                yield block
+        except av.FFmpegError as error:
+            if isinstance(error, OSError):
+                raise AudioError(f"{file.name}: {error.strerror}; check the disk") from error
+            if not started:
+                raise not_audio(file.name) from error
+            logger.warning("%s: its end cannot be read; using what comes before", file.name)
+    if losses:
+        message = "%s: damaged at %.1f s; decoded past it, with %.2f s of silence in all"
+        logger.warning(message, file.name, losses[0][0], sum(seconds for _, seconds in losses))
+
+
+def _skip(blocks: Iterable[np.ndarray], count: int) -> Iterator[np.ndarray]:
+    for block in blocks:
+        if len(block) > count:
+            yield block[count:]
+        count = max(0, count - len(block))

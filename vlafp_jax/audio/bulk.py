@@ -1,0 +1,62 @@
+"""The fast way through a sound file: FFmpeg reads, decodes and resamples it all by itself.
+
+Python is entered once a block instead of several times a packet, so decoding threads do not queue
+for the interpreter lock. Anything irregular ends it, and `packets` takes over.
+"""
+
+from collections.abc import Iterator
+
+import av
+import numpy as np
+
+from vlafp_jax.audio.container import LocalFile
+from vlafp_jax.audio.mixing import is_sane, to_array
+from vlafp_jax.audio.packets import TIMESTAMP_JITTER_SECONDS
+
+_BLOCK_SECONDS = 16
+
+
+class IrregularError(Exception):
+    """Damage, a jump in time or a change of format. All blocks given so far are right."""
+
+
+def decode_in_bulk(file: LocalFile, track: int, sample_rate: int) -> Iterator[np.ndarray]:
+    """[samples, channels] blocks of a flawless file."""
+    size = _BLOCK_SECONDS * sample_rate
+    options = ":".join(f"{key}={value}" for key, value in file.options().items())
+    graph = av.filter.Graph()
+    graph.threads = 1
+    try:
+        source = graph.add(
+            "amovie", filename="fd:", format_opts=options, streams=str(track), dec_threads="1"
+        )
+        convert = graph.add("aformat", sample_fmts="flt", sample_rates=str(sample_rate))
+        # A block is given out once the next one's timestamp shows that nothing was lost in it.
+        # A block of padding does that for the last, whose true length is the padding's overhang.
+        pad = graph.add("apad", pad_len=str(size))
+        sink = graph.add("abuffersink")
+        graph.link_nodes(source, convert, pad, sink).configure()
+        graph.set_audio_frame_size(size)
+        frames = _frames(sink)
+        if (held := next(frames, None)) is None or (origin := held.time) is None:
+            raise IrregularError
+        for count, frame in enumerate(frames, start=1):
+            block = to_array(held)[: frame.samples]
+            if frame.time is None or not is_sane(block):
+                raise IrregularError
+            if abs(frame.time - origin - count * _BLOCK_SECONDS) > TIMESTAMP_JITTER_SECONDS:
+                raise IrregularError
+            yield block
+            held = frame
+    except av.FFmpegError as error:
+        raise IrregularError from error
+
+
+def _frames(sink: av.filter.context.FilterContext) -> Iterator[av.AudioFrame]:
+    while True:
+        try:
+            frame = sink.pull()
+        except av.EOFError:
+            return
+        assert isinstance(frame, av.AudioFrame)
+        yield frame

@@ -1,0 +1,87 @@
+"""From decoded frames to mono samples at one rate."""
+
+from collections.abc import Iterable, Iterator
+
+import av
+import numpy as np
+
+_WINDOW_SECONDS = 0.25
+_CANCELLED = 0.1  # the mix's energy against the mean channel's
+_LARGEST_SAMPLE = 2.0**32  # Floats are sometimes stored on an integer's scale, never beyond it.
+
+
+def is_sane(samples: np.ndarray) -> bool:
+    """False if any sample is NaN, infinite or absurdly large."""
+    return bool(samples.min(initial=0) >= -_LARGEST_SAMPLE) and bool(
+        samples.max(initial=0) <= _LARGEST_SAMPLE
+    )
+
+
+def silence_insane(samples: np.ndarray) -> np.ndarray:
+    return samples if is_sane(samples) else np.where(abs(samples) <= _LARGEST_SAMPLE, samples, 0)
+
+
+def to_array(frame: av.AudioFrame) -> np.ndarray:
+    """[samples, channels] of a frame of interleaved floats, sharing its memory."""
+    dtype = np.float64 if frame.format.name == "dbl" else np.float32
+    count = frame.samples * frame.layout.nb_channels
+    return np.frombuffer(memoryview(frame.planes[0]), dtype, count).reshape(frame.samples, -1)
+
+
+class Resampler:
+    """Gathers frames of one format, and resamples many at a time, which costs far less."""
+
+    def __init__(self, sample_rate: int) -> None:
+        self._waiting = av.AudioFifo()
+        self._resampler = av.AudioResampler("flt", rate=sample_rate)
+
+    def write(self, frame: av.AudioFrame) -> None:
+        frame.pts = None
+        self._waiting.write(frame)
+
+    def read(self, *, last: bool = False) -> Iterator[np.ndarray]:
+        """[samples, channels] blocks for what has been written."""
+        frames = []
+        if (gathered := self._waiting.read()) is not None:
+            if gathered.format.name in ("flt", "dbl"):  # The filter would smear a NaN.
+                samples = to_array(gathered)
+                samples[:] = silence_insane(samples)
+            frames += self._resampler.resample(gathered)
+        if last:
+            frames += self._resampler.resample(None)
+        for frame in frames:
+            if frame is not None and frame.samples:
+                yield silence_insane(to_array(frame))
+
+
+def downmix(blocks: Iterable[np.ndarray], sample_rate: int) -> Iterator[np.ndarray]:
+    """Mono from [samples, channels] blocks, the same however they are cut."""
+    window = round(_WINDOW_SECONDS * sample_rate)
+    rest = np.zeros((0, 1), np.float32)
+    for block in blocks:
+        if len(rest) and block.shape[1] != rest.shape[1]:
+            yield _mix(rest[None])
+        elif len(rest):
+            block = np.concatenate([rest, block])
+        whole = len(block) if block.shape[1] == 1 else len(block) // window * window
+        rest = block[whole:]
+        if whole and block.shape[1] == 1:
+            yield block[:, 0].copy()
+        elif whole:
+            yield _mix(block[:whole].reshape(-1, window, block.shape[1]))
+    if len(rest):
+        yield _mix(rest[None])
+
+
+def _mix(windows: np.ndarray) -> np.ndarray:
+    """The mean of [windows, samples, channels], with channels that would cancel turned over."""
+    channels = windows.shape[2]
+    mix = sum(windows[:, :, channel] for channel in range(channels)) / np.float32(channels)
+    flat = windows.reshape(len(windows), -1)
+    energy = np.einsum("ws,ws->w", flat, flat) / channels
+    for index in np.flatnonzero(np.einsum("ws,ws->w", mix, mix) < _CANCELLED * energy):
+        covariance = windows[index].T @ windows[index]
+        energies = covariance.diagonal()
+        leader = np.argmax(energies >= energies.max() / 4)  # The first loud one, for a steady sign.
+        mix[index] = windows[index] @ np.where(covariance[leader] < 0, -1, 1) / channels
+    return np.ravel(mix)
