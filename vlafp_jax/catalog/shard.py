@@ -1,0 +1,119 @@
+"""A shard: FAISS inverted lists over a range of references, in one file that never changes.
+
+The file is the lists, then their centroids, then their sizes, then a trailer. A list is its codes
+in FAISS's fast-scan layout followed by its labels, and is padded to whole blocks.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import faiss
+import numpy as np
+
+from vlafp_jax.catalog.exact import Hits, top_columns
+from vlafp_jax.errors import CatalogError
+
+MAGIC = b"VLAFPIX1"  # shards are a cache: any other layout is rebuilt, not converted
+TRAILER = struct.Struct("<8sIIII")
+BLOCK = 32  # codes that FAISS scans at once
+# Two bits a coordinate; each pair of coordinates is one of FAISS's four-bit sub-quantisers.
+LEVELS = np.array([-1.5104, -0.4528, 0.4528, 1.5104], np.float32)
+CODEBOOK = np.stack([np.tile(LEVELS, 4), np.repeat(LEVELS, 4)], axis=1)
+PROBES = 48
+_QUERY_ROWS = 256
+
+
+class Trailer(NamedTuple):
+    magic: bytes
+    width: int
+    lists: int
+    lists_checksum: int
+    tables_checksum: int  # of the centroids and sizes
+
+
+class Shard:
+    """Opening reads the centroids; lists are mapped, and paged in as searches reach them."""
+
+    def __init__(self, file: Path, width: int) -> None:
+        self.file = file
+        try:
+            with file.open("rb") as stream:
+                self._bytes = np.asarray(np.memmap(stream, np.uint8, "r"))
+                sizes = self._read_tables(width)
+                self._lists = faiss.OnDiskInvertedLists(len(sizes), width // 4, "")
+                self._lists.set_all_lists_sizes(faiss.swig_ptr(sizes))
+                self._lists.totsize = self._lists_bytes
+                self._lists.read_only = True
+                self._lists.prefetch_nthread = 0
+                # FAISS takes only UTF-8 names, and a rebuild may delete the file meanwhile.
+                self._lists.filename = f"/dev/fd/{stream.fileno()}"
+                self._lists.do_mmap()
+        except OSError as error:
+            raise self._damaged(error.strerror or str(error)) from error
+        except (ValueError, RuntimeError, struct.error) as error:
+            raise self._damaged("it is cut short or cannot be mapped") from error
+        self._index = _scanner(width, self._lists)
+
+    def search(self, queries: np.ndarray, k: int) -> Hits:
+        """The `k` best of the lists nearest each query, by scores that are only estimates."""
+        parts = []
+        for start in range(0, len(queries), _QUERY_ROWS):
+            batch = queries[start : start + _QUERY_ROWS]
+            lists, closeness = top_columns(batch @ self._centroids.T, PROBES)
+            self._index.nprobe = lists.shape[1]
+            with one_thread():
+                parts.append(self._index.search_preassigned(batch, k, lists, closeness))
+        scores, labels = (np.vstack(arrays) for arrays in zip(*parts, strict=True))
+        return Hits(labels, np.where(labels < 0, -np.inf, scores))
+
+    def verify(self) -> None:
+        if zlib.crc32(self._bytes[: self._lists_bytes].data) != self._trailer.lists_checksum:
+            raise self._damaged("its lists fail their checksum")
+
+    def _read_tables(self, width: int) -> np.ndarray:
+        self._trailer = Trailer(*TRAILER.unpack(self._bytes[-TRAILER.size :].data))
+        if (self._trailer.magic, self._trailer.width) != (MAGIC, width):
+            raise self._damaged("it is cut short, or from another release")
+        count = self._trailer.lists
+        tables = self._bytes[: -TRAILER.size][-count * (width * 4 + 8) :]
+        if zlib.crc32(tables.data) != self._trailer.tables_checksum:
+            raise self._damaged("its centroids fail their checksum")
+        self._centroids = tables[: -count * 8].view("<f4").reshape(count, width)
+        sizes = tables[-count * 8 :].view("<u8").copy()
+        self._lists_bytes = int(sizes.sum()) * (width // 4 + 8)
+        if self._lists_bytes + len(tables) + TRAILER.size != len(self._bytes):
+            raise self._damaged("it has the wrong size")
+        return sizes
+
+    def _damaged(self, cause: str) -> CatalogError:
+        return CatalogError(
+            f"{self.file}: damaged index file ({cause}); no reference is lost: delete it and run "
+            "`vlafp index` again"
+        )
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Idle OpenMP threads spin, which takes cores from decoding. The setting is per thread."""
+    threads = faiss.omp_get_max_threads()
+    faiss.omp_set_num_threads(1)
+    try:
+        yield
+    finally:
+        faiss.omp_set_num_threads(threads)
+
+
+def _scanner(width: int, lists: "faiss.OnDiskInvertedLists") -> "faiss.IndexIVFPQFastScan":
+    """A fast-scan index over mapped lists; `read_index` would copy them all into memory."""
+    index = faiss.IndexIVFPQFastScan(
+        faiss.IndexFlatIP(width), width, lists.nlist, width // 2, 4, faiss.METRIC_INNER_PRODUCT
+    )
+    faiss.copy_array_to_vector(np.tile(CODEBOOK.ravel(), width // 2), index.pq.centroids)
+    index.by_residual = False
+    index.is_trained = True
+    index.replace_invlists(lists, False)
+    return index

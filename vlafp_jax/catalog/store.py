@@ -1,0 +1,261 @@
+"""A catalogue on disk."""
+
+import threading
+import zlib
+from collections import OrderedDict
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from vlafp_jax.catalog import database, index, naming, rows, verifying, writing
+from vlafp_jax.catalog.codec import SEGMENT_BITS, SEGMENT_MASK, Codec, decode_times
+from vlafp_jax.catalog.entries import CatalogInfo, FileStamp, Reference, StrPath
+from vlafp_jax.catalog.view import Scanner, View, scan_here
+from vlafp_jax.errors import AudioError, CatalogError
+from vlafp_jax.model.weights import Weights
+from vlafp_jax.records import Fingerprints, Neighbours
+
+_CACHE_BYTES = 64 << 20
+
+
+class Store:
+    """References and their fingerprints: a `Library` that threads and processes can share.
+
+    Searches see this object's own writes at once, and those of others after `refresh`.
+    """
+
+    def __init__(self, path: StrPath) -> None:
+        self.path = Path(path)
+        self.database = database.Database(self.path)
+        try:
+            self._identity, dimension = self._model("identity, dimension")
+            if not isinstance(dimension, int) or not 0 < dimension <= 4096:
+                raise database.damaged(self.path, "its dimension is impossible")
+            self.codec = Codec(dimension)
+            self._lock = threading.RLock()
+            self._cache: OrderedDict[int, Fingerprints] = OrderedDict()
+            self._cached_bytes = 0
+            self._view: View | None = None
+            self._view_is_stale = True
+            self._version: tuple[int, int] | None = None
+            self.refresh()
+        except CatalogError:
+            self.close()
+            raise
+
+    @classmethod
+    def open(cls, path: StrPath) -> Self:
+        """Open a catalogue, which may be read-only. Nothing is created."""
+        return cls(path)
+
+    @classmethod
+    def create(cls, path: StrPath, weights: Weights) -> Self:
+        """Create a catalogue, or open the one that is there, which keeps its own weights."""
+        database.create(
+            Path(path),
+            identity=weights.identity,
+            dimension=weights.architecture.width,
+            weights=weights.to_bytes(),
+        )
+        return cls(path)
+
+    def close(self) -> None:
+        self.database.close()
+        self._view, self._view_is_stale = None, True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @cached_property
+    def weights(self) -> Weights:
+        """The weights that made this catalogue, and that must fingerprint its queries."""
+        return self._read_weights()
+
+    def require_weights(self, identity: str, source: object) -> None:
+        """Refuse fingerprints from other weights: comparing them would give nonsense."""
+        if identity != self._identity:
+            raise CatalogError(
+                f"{self.path} and {source} have different weights ({self._identity[:12]} and "
+                f"{identity[:12]}), so their fingerprints cannot be compared; re-index the audio "
+                "into one catalogue with `vlafp index`"
+            )
+
+    def is_current(self, path: StrPath) -> bool:
+        """Whether this file is indexed and has not changed since."""
+        with self.database.reading() as connection:
+            row = rows.find(connection, "path", naming.canonical(path))
+        try:
+            return row is not None and row.is_sound() and row.stamp == FileStamp.of(path).to_bytes()
+        except AudioError:
+            return False
+
+    def add(
+        self,
+        fingerprints: Fingerprints,
+        *,
+        path: StrPath | None = None,
+        name: str | None = None,
+        stamp: FileStamp | None = None,
+    ) -> Reference:
+        """Commit a recording, in place of any with the same path or the same given name.
+
+        Take `stamp` before decoding, so that a file that changes meanwhile is indexed again.
+        """
+        if stamp is None and path is not None and Path(path).is_file():
+            stamp = FileStamp.of(path)
+        recording = writing.prepare(self.codec, fingerprints, path=path, name=name, stamp=stamp)
+        with self.database.writing() as connection:
+            row = writing.put(connection, self.codec, recording)
+        self.refresh()
+        return row.reference()
+
+    def remove(self, name: str) -> None:
+        """Remove a reference by its name, or by the path that it was indexed from."""
+        with self.database.writing() as connection:
+            row = rows.find(connection, "name", rows.to_bytes(name))
+            if row is None and "\0" not in name:
+                row = rows.find(connection, "path", naming.canonical(name))
+            if row is None:
+                raise CatalogError(
+                    f"{self.path}: has no reference named {name!r}; `vlafp list` shows the names"
+                )
+            rows.delete(connection, row)
+        self.refresh()
+
+    def merge(self, other: "Store") -> int:
+        """Copy the references that this catalogue lacks, and return how many there were."""
+        self.require_weights(other._identity, other.path)
+        copied = writing.merge(other.database, self.database, self.codec)
+        self.refresh()
+        return copied
+
+    def update_index(self, *, mapper: index.Mapper = map) -> None:
+        """Index what has been added. Searches are right without it, only slower."""
+        index.update(self.database, self.codec, mapper)
+        self.refresh()
+
+    def references(self) -> list[Reference]:
+        """Every reference, oldest first."""
+        with self.database.reading() as connection:
+            found = list(map(rows.Row._make, connection.execute("SELECT * FROM recordings")))
+        for row in found:
+            if not row.is_sound():
+                raise rows.damaged_reference(self.path, row)
+        return [row.reference() for row in found]
+
+    def info(self) -> CatalogInfo:
+        with self.database.reading() as connection:
+            references, segments, duration = connection.execute(
+                "SELECT count(*), total(segments), total(duration) FROM recordings"
+            ).fetchone()
+            shards, indexed = connection.execute(
+                "SELECT count(*), total(segments - removed_segments) FROM shards"
+            ).fetchone()
+        size = 0
+        for file in self.path.rglob("*"):
+            with suppress(OSError):  # a writer's temporary file may be gone already
+                size += file.stat().st_size if file.is_file() else 0
+        return CatalogInfo(
+            path=str(self.path),
+            format=database.FORMAT,
+            weights=self._identity,
+            dimension=self.codec.dimension,
+            references=references,
+            segments=int(segments),
+            duration=duration,
+            bytes=size,
+            weights_bytes=self._model("length(weights)")[0],
+            shards=shards,
+            indexed_segments=int(indexed),
+        )
+
+    def verify(self) -> list[str]:
+        """Read everything, and return one line for each problem."""
+        problems = verifying.find_problems(self.database, self.codec)
+        with verifying.noting(problems):
+            weights = self._read_weights()
+            if (weights.identity, weights.architecture.width) != self._model("identity, dimension"):
+                raise database.damaged(self.path, "its weights are not the ones that it names")
+        return problems
+
+    def refresh(self) -> bool:
+        """Pick up what others have committed, and say whether there was anything."""
+        with self._lock, self.database.reading() as connection:
+            (segments,) = connection.execute("SELECT total(segments) FROM totals").fetchone()
+            (others,) = connection.execute("PRAGMA data_version").fetchone()
+            version = (others, connection.total_changes)
+            changed = version != self._version
+            self._version, self._segment_count = version, int(segments)
+            self._view_is_stale |= changed
+            return changed
+
+    @property
+    def segment_count(self) -> int:
+        return self._segment_count
+
+    def search(self, vectors: np.ndarray, k: int, *, scanner: Scanner = scan_here) -> Neighbours:
+        """The `k` stored segments nearest to each vector. Gaps have id -1 and similarity -1."""
+        if vectors.shape[1:] != (self.codec.dimension,):
+            raise CatalogError(
+                f"{self.path}: holds {self.codec.dimension}-wide fingerprints from different "
+                "weights than the query's; use the catalogue's own weights, or re-index"
+            )
+        with self._lock:
+            if self._view is None or self._view_is_stale:
+                self._view = View(self.database, self.codec, self._view)
+                self._view_is_stale = False
+            view = self._view
+        labels, scores = view.search(self.codec.rotate(vectors), k, scanner)
+        segments = np.where(labels < 0, -1, labels & SEGMENT_MASK)
+        return Neighbours(labels >> SEGMENT_BITS, segments, scores.clip(-1, 1))
+
+    def name(self, reference_id: int) -> str:
+        """A reference's name, even if it has been removed since a search found it."""
+        with self.database.reading() as connection:
+            row = rows.find(connection, "id", int(reference_id))
+            removed = connection.execute(
+                "SELECT name FROM removed WHERE id = ?", (int(reference_id),)
+            ).fetchone()
+        if row is None and removed is None:
+            raise database.damaged(self.path, f"reference {reference_id} is missing")
+        return rows.to_text(row.name if row else removed[0])
+
+    def fingerprints(self, reference_id: int) -> Fingerprints:
+        """A reference's fingerprints; may be empty if it has been removed since it was found."""
+        reference_id = int(reference_id)
+        with self._lock:
+            if reference_id in self._cache:
+                self._cache.move_to_end(reference_id)
+                return self._cache[reference_id]
+        loaded = rows.load(self.database, self.codec, reference_id)
+        if loaded is None:
+            nothing = np.empty((0, self.codec.dimension), np.float32)
+            return Fingerprints(nothing, np.empty(0), np.empty(0), 0.0)
+        row, codes = loaded
+        found = Fingerprints(self.codec.decode(codes), *decode_times(row.times), row.duration)
+        with self._lock:
+            if reference_id not in self._cache:
+                self._cache[reference_id] = found
+                self._cached_bytes += found.vectors.nbytes
+            while self._cached_bytes > _CACHE_BYTES and len(self._cache) > 1:
+                self._cached_bytes -= self._cache.popitem(last=False)[1].vectors.nbytes
+        return found
+
+    def _read_weights(self) -> Weights:
+        checksum, data = self._model("checksum, CAST(weights AS BLOB)")
+        if zlib.crc32(data or b"") != checksum:
+            raise database.damaged(self.path, "its copy of the weights fails its checksum")
+        return Weights.from_bytes(data, str(self.database.file))
+
+    def _model(self, columns: str) -> tuple:
+        with self.database.reading() as connection:
+            found = connection.execute(f"SELECT {columns} FROM model").fetchone()
+        if found is None:
+            raise database.damaged(self.path, "it has lost its weights")
+        return found
