@@ -40,7 +40,6 @@ class Segmentation:
     window_seconds: float = 1.0  # "fixed" only
     hop_seconds: float = 0.5  # "fixed" only
     pelt_penalty: float = 1.0
-    pelt_jump: int = 1
 
 
 @dataclass(frozen=True)

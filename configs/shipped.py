@@ -1,0 +1,62 @@
+"""The recipe of the weights inside the package. docs/model-card.md lists its audio."""
+
+from vlafp_jax.settings import Architecture, FrontEnd, Segmentation
+from vlafp_jax.training.config import Augmentation, Batching, Data, Optimisation, TrainConfig
+
+
+def get_config() -> TrainConfig:
+    return TrainConfig(
+        workdir="runs/shipped",
+        steps=10000,
+        validate_every=500,
+        validation_anchors=3072,
+        checkpoint_every=250,
+        data=Data(
+            dataset="folder",
+            speech_share=0.25,
+            voice_over_share=0.1,
+            source_speed=1.25,
+            validation_share=0.1,
+        ),
+        front_end=FrontEnd(hop=500, low_hz=160.0, range_db=60.0, features="contrast"),
+        segmentation=Segmentation(method="fixed"),
+        architecture=Architecture(
+            width=128,
+            blocks=2,
+            heads=2,
+            head_width=32,
+            cross_head_width=64,
+            ffn_width=256,
+            positions="rotary",
+        ),
+        augmentation=Augmentation(
+            tempo=(0.8, 1.25),
+            snr_db=(-1.0, 12.0),
+            skip=0.15,
+            speed_change=0.15,
+            babble=0.15,
+            synthetic_noise=0.1,
+            noise_speed=1.5,
+            simulated_room=0.25,
+            equalisation=0.2,
+            compression=0.15,
+            codec=0.02,
+            jitter_seconds=0.25,
+            shortening=0.08,
+        ),
+        batching=Batching(
+            anchors=256,
+            positives=1,
+            anchors_per_excerpt=7,
+            excerpt_seconds=7.0,
+            context_seconds=0.5,
+        ),
+        optimisation=Optimisation(
+            optimizer="muon",
+            learning_rate=4e-3,
+            schedule="linear",
+            warmup_steps=20,
+            decay_share=0.5,
+            weight_decay=0.02,
+        ),
+    )

@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def isolated_from_the_user(tmp_path_factory):
+    """No test downloads anything, or touches the user's cache."""
+    os.environ["VLAFP_OFFLINE"] = "1"
+    os.environ["VLAFP_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ.pop("VLAFP_DATA_DIR", None)
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not SHARED_DATA.is_dir():
+        pytest.skip("needs real audio in ../shared/data")
+    return SHARED_DATA

@@ -1,0 +1,1 @@
+"""The encoder, its packed input and its weights on disk."""

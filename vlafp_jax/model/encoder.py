@@ -1,0 +1,52 @@
+"""The VLAFP encoder, as the paper writes it. Training runs this; `tuned` serves the commands."""
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+from vlafp_jax.model.features import input_features, segment_mean
+from vlafp_jax.model.layers import CrossAttention, FeedForward, RMSNorm, SelfAttention, project
+from vlafp_jax.model.ops import unit_length
+from vlafp_jax.settings import Architecture, FrontEnd
+
+
+class Encoder(nn.Module):
+    """Packed mel rows to unit fingerprints, [rows, slots, width]. Empty slots mean nothing."""
+
+    architecture: Architecture
+    front_end: FrontEnd
+    precision: str = "float32"
+
+    @nn.compact
+    def __call__(self, mel: jax.Array, members: jax.Array) -> jax.Array:
+        size = self.architecture
+        features = input_features(mel, members, self.front_end).astype(self.precision)
+        frames = nn.Dense(size.width, dtype=features.dtype, name="input")(features)
+        segments = None
+        for block in range(size.blocks):
+            frames = self._update_frames(frames, members, block)
+            if not size.cross_attention:
+                continue
+            if segments is None:
+                segments = self._initial_segments(frames, members)
+            cross = CrossAttention(size.heads, size.cross_head_width, name=f"cross_{block}")
+            residual = 2 * segments if size.double_residual else segments
+            segments = residual + cross(segments, frames, members)
+        if segments is None:
+            return unit_length(segment_mean(frames, members))
+        return unit_length(jnp.mean(segments, axis=2))
+
+    def _update_frames(self, frames: jax.Array, members: jax.Array, block: int) -> jax.Array:
+        size = self.architecture
+        if size.self_attention:
+            attention = SelfAttention(
+                size.heads, size.head_width, size.positions == "rotary", name=f"self_{block}"
+            )
+            frames += attention(RMSNorm(name=f"self_norm_{block}")(frames), members)
+        feed_forward = FeedForward(size.ffn_width, name=f"ffn_{block}")
+        return frames + feed_forward(RMSNorm(name=f"ffn_norm_{block}")(frames))
+
+    def _initial_segments(self, frames: jax.Array, members: jax.Array) -> jax.Array:
+        size = self.architecture
+        flat = project(segment_mean(frames, members), size.heads * size.width, "segment_init")
+        return flat.reshape(*members.shape[:2], size.heads, size.width)

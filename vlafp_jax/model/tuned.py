@@ -1,0 +1,141 @@
+"""The encoder rearranged for inference. A test holds it to `encoder`, which it must mirror.
+
+Each row is one segment. Norm scales are folded into the matrices after them, and products of
+matrices are taken once beforehand where that leaves less to do. It needs no Flax, which is slow
+to import.
+
+Axes: r rows, t and u frames, q segment embeddings, h heads, k head width, d and e width.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from vlafp_jax.model.features import input_features, segment_mean
+from vlafp_jax.model.ops import masked_softmax, rotate, unit_length, unit_rms
+from vlafp_jax.settings import Architecture, FrontEnd
+
+Matrices = dict[str, Any]
+
+
+def fold(params: Matrices, size: Architecture) -> Matrices:
+    """The Flax parameters as the matrices that `encode` takes."""
+    folded: Matrices = {"input": params["input"]}
+    for block in range(size.blocks):
+        scale = params[f"ffn_norm_{block}"]["scale"][:, None]
+        gate, up, down = _kernels(params[f"ffn_{block}"], "gate", "up", "down")
+        folded[f"ffn_{block}"] = {"gate": scale * gate, "up": scale * up, "down": down}
+        if size.self_attention:
+            scale = params[f"self_norm_{block}"]["scale"][:, None]
+            folded[f"self_{block}"] = _fold_self_attention(params[f"self_{block}"], scale, size)
+        if size.cross_attention:
+            folded[f"cross_{block}"] = _fold_cross_attention(params[f"cross_{block}"], size)
+    if size.cross_attention:
+        folded["segment_init"] = params["segment_init"]["kernel"]
+    return folded
+
+
+def encode(
+    folded: Matrices, mel: jax.Array, lengths: jax.Array, size: Architecture, front_end: FrontEnd
+) -> jax.Array:
+    """Mel power [r, t, bands], of which each row's first `lengths` frames count, to [r, width]."""
+    valid = jnp.arange(mel.shape[1]) < lengths[:, None]
+    features = input_features(mel, valid[:, None], front_end)
+    frames = _times(features.astype(folded["input"]["bias"].dtype), folded["input"]["kernel"])
+    frames += folded["input"]["bias"]
+    segments = None
+    for block in range(size.blocks):
+        if size.self_attention:
+            frames += _self_attention(folded[f"self_{block}"], unit_rms(frames), valid, size)
+        ffn, normed = folded[f"ffn_{block}"], unit_rms(frames)
+        hidden = jax.nn.silu(_times(normed, ffn["gate"])) * _times(normed, ffn["up"])
+        frames += _times(hidden, ffn["down"])
+        if not size.cross_attention:
+            continue
+        if segments is None:
+            flat = segment_mean(frames, valid[:, None])[:, 0] @ folded["segment_init"]
+            segments = flat.reshape(len(mel), size.heads, size.width)
+        update = _cross_attention(folded[f"cross_{block}"], segments, frames, valid, size)
+        segments = (2 * segments if size.double_residual else segments) + update
+    pooled = segment_mean(frames, valid[:, None]) if segments is None else segments
+    return unit_length(pooled.mean(axis=1))
+
+
+def _kernels(layer: Matrices, *names: str) -> list[np.ndarray]:
+    return [np.asarray(layer[name]["kernel"], np.float32) for name in names]
+
+
+def _by_head(matrix: np.ndarray, heads: int) -> np.ndarray:
+    """[d, h * k] -> [h, d, k]."""
+    return matrix.reshape(len(matrix), heads, -1).transpose(1, 0, 2)
+
+
+def _fold_self_attention(layer: Matrices, scale: np.ndarray, size: Architecture) -> Matrices:
+    query, key, value, out = _kernels(layer, "query", "key", "value", "out")
+    query, key, value = scale * query * size.head_width**-0.5, scale * key, scale * value
+    folded = {"query": query, "key": key, "value": value, "out": out}
+    if 2 * size.head_width <= size.width:
+        return folded
+    # With heads this wide, the frames themselves can serve as every head's keys and values.
+    out_by_head = out.reshape(size.heads, size.head_width, size.width)
+    folded["out"] = np.concatenate(list(_by_head(folded.pop("value"), size.heads) @ out_by_head))
+    if size.positions == "none":
+        keys_by_head = _by_head(folded.pop("key"), size.heads).transpose(0, 2, 1)
+        folded["query"] = np.concatenate(list(_by_head(query, size.heads) @ keys_by_head), axis=1)
+    return folded
+
+
+def _fold_cross_attention(layer: Matrices, size: Architecture) -> Matrices:
+    query, key, value, out = _kernels(layer, "query", "key", "value", "out")
+    frame_scale = layer["frame_norm"]["scale"][:, None]
+    return {
+        "query": layer["query_norm"]["scale"][:, None] * query * size.cross_head_width**-0.5,
+        "key": _by_head(frame_scale * key, size.heads).transpose(0, 2, 1),
+        "value": _by_head(frame_scale * value, size.heads),
+        "out": out,
+    }
+
+
+def _times(x: jax.Array, matrix: jax.Array) -> jax.Array:
+    """As one flat product, which XLA runs faster than a batched one."""
+    return (x.reshape(-1, x.shape[-1]) @ matrix).reshape(*x.shape[:-1], -1)
+
+
+def _self_attention(
+    layer: Matrices, frames: jax.Array, valid: jax.Array, size: Architecture
+) -> jax.Array:
+    rows, length, _ = frames.shape
+
+    def heads(name: str) -> jax.Array:
+        return _times(frames, layer[name]).reshape(rows, length, size.heads, -1)
+
+    query = heads("query")
+    if "key" in layer:
+        key = heads("key")
+        if size.positions == "rotary":
+            positions = np.arange(length, dtype=np.float32)[None]
+            query, key = rotate(query, positions), rotate(key, positions)
+        logits = jnp.einsum("rthk,ruhk->rthu", query, key)
+    else:
+        logits = jnp.einsum("rthd,rud->rthu", query, frames)
+    weights = masked_softmax(logits, valid[:, None, None, :])
+    if "value" in layer:
+        mixed = jnp.einsum("rthu,ruhk->rthk", weights, heads("value"))
+    else:
+        mixed = jnp.einsum("rthu,rud->rthd", weights, frames)
+    return _times(mixed.reshape(rows, length, -1), layer["out"])
+
+
+def _cross_attention(
+    layer: Matrices, segments: jax.Array, frames: jax.Array, valid: jax.Array, size: Architecture
+) -> jax.Array:
+    """There are fewer queries than frames, so the key and value maps move to the queries' side."""
+    frames = unit_rms(frames)
+    query = _times(unit_rms(segments), layer["query"]).reshape(*segments.shape[:2], size.heads, -1)
+    probes = jnp.einsum("rqhk,hkd->rqhd", query, layer["key"])
+    weights = masked_softmax(jnp.einsum("rqhd,rtd->rqht", probes, frames), valid[:, None, None, :])
+    pooled = jnp.einsum("rqht,rtd->rqhd", weights, frames)
+    mixed = jnp.einsum("rqhd,hdk->rqhk", pooled, layer["value"])
+    return _times(mixed.reshape(*segments.shape[:2], -1), layer["out"])

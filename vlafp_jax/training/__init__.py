@@ -1,0 +1,1 @@
+"""Training: corpus, augmentation, batches, loss, loop and checkpoints."""

@@ -1,0 +1,83 @@
+"""A training recipe. The defaults are the paper's."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from vlafp_jax.settings import Architecture, FrontEnd, Segmentation
+
+
+@dataclass(frozen=True)
+class Data:
+    dataset: Literal["fma", "librispeech", "audioset", "folder"] = "fma"
+    data_dir: str = ""  # datasets, noise and impulse responses; empty for the user's cache
+    audio_dir: str = ""  # the audio of the "folder" dataset; empty for data_dir itself
+    speech_dir: str = ""  # speech to train on beside the dataset, and to mix over it
+    speech_share: float = 0.0  # of excerpts that are speech alone
+    voice_over_share: float = 0.0  # of excerpts that are speech over the dataset's audio
+    source_speed: float = 1.0  # above 1, excerpts are replayed up to this much faster or slower
+    validation_share: float = 0.05  # of files, chosen by name
+
+
+@dataclass(frozen=True)
+class Augmentation:
+    time_stretch: bool = True
+    background: bool = True
+    impulse_response: bool = True
+    tempo: tuple[float, float] = (0.8, 1.2)
+    snr_db: tuple[float, float] = (1.0, 10.0)
+    # The rest goes beyond the paper. Each is a probability unless its name gives a unit.
+    skip: float = 0.0  # of leaving out each of the three above
+    speed_change: float = 0.0  # tempo and pitch together
+    speed_change_percent: float = 2.5
+    babble: float = 0.0  # background from speech or other training audio
+    synthetic_noise: float = 0.0  # background of coloured noise
+    noise_speed: float = 1.0  # above 1, noise recordings are replayed faster or slower
+    simulated_room: float = 0.0
+    equalisation: float = 0.0  # includes simulated loudspeakers
+    compression: float = 0.0  # includes clipping
+    codec: float = 0.0
+    jitter_seconds: float = 0.0  # of a positive's boundaries
+    shortening: float = 0.0  # of cutting a view to as little as half a fixed window
+
+
+@dataclass(frozen=True)
+class Batching:
+    anchors: int = 15
+    positives: int = 3  # for each anchor
+    anchors_per_excerpt: int = 1  # more share the cost of distorting it
+    excerpt_seconds: float = 6.0  # that the anchors are chosen from
+    context_seconds: float = 0.0  # before the anchors, so that its reverberation carries over
+
+
+@dataclass(frozen=True)
+class Optimisation:
+    optimizer: Literal["adam", "muon"] = "adam"
+    learning_rate: float = 1e-5
+    schedule: Literal["constant", "cosine", "linear"] = "constant"
+    warmup_steps: int = 0
+    decay_share: float = 1.0  # the last part of the run, over which the schedule falls
+    final_rate_share: float = 0.0  # where it ends, against learning_rate
+    weight_decay: float = 0.0
+    temperature: float = 0.05
+    precision: Literal["auto", "float32", "bfloat16"] = "auto"  # auto: bfloat16 on a GPU
+
+
+@dataclass(frozen=True)
+class TrainConfig:
+    workdir: str = "runs/vlafp"
+    seed: int = 0
+    epochs: float = 100.0  # an epoch draws as many anchors as the corpus has segments
+    steps: int = 0  # above 0, replaces epochs
+    log_every: int = 50
+    validate_every: int = 1000
+    validation_anchors: int = 1000
+    checkpoint_every: int = 1000
+    workers: int = 0  # threads that prepare batches; 0 for half the cores
+    multi_host: bool = False  # join the other hosts through jax.distributed
+    data: Data = field(default_factory=Data)
+    front_end: FrontEnd = field(default_factory=FrontEnd)
+    segmentation: Segmentation = field(default_factory=Segmentation)
+    architecture: Architecture = field(default_factory=Architecture)
+    augmentation: Augmentation = field(default_factory=Augmentation)
+    batching: Batching = field(default_factory=Batching)
+    optimisation: Optimisation = field(default_factory=Optimisation)

@@ -1,0 +1,119 @@
+"""Audio decoded once to a file on disk and mapped from there, so it may exceed memory."""
+
+import hashlib
+import logging
+import os
+import tempfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from vlafp_jax.audio.decode import load_audio
+from vlafp_jax.errors import AudioError, DatasetError
+from vlafp_jax.paths import cache_dir
+from vlafp_jax.threads import map_ahead
+
+_log = logging.getLogger(__name__)
+_CACHE_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Recordings end to end on one tape, each scaled to a peak of 1."""
+
+    tape: np.ndarray  # float16 samples
+    bounds: np.ndarray  # recording i is tape[bounds[i] : bounds[i + 1]]
+    sample_rate: int
+
+    def __len__(self) -> int:
+        return len(self.bounds) - 1
+
+    @property
+    def seconds(self) -> float:
+        return len(self.tape) / self.sample_rate
+
+    def recording(self, index: int) -> np.ndarray:
+        return np.asarray(self.tape[self.bounds[index] : self.bounds[index + 1]], np.float32)
+
+    def excerpt(self, length: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+        """Random samples, and whose they are. A short recording runs on into the next."""
+        index = int(np.searchsorted(self.bounds, rng.integers(len(self.tape)), "right")) - 1
+        first, end = self.bounds[index : index + 2]
+        start = rng.integers(first, max(first, end - length) + 1)
+        samples = np.asarray(self.tape[start : start + length], np.float32)
+        if len(samples) < length:
+            samples = np.concatenate([samples, np.resize(self.tape[:length], length)])[:length]
+        return samples, index
+
+
+def split_files(paths: Sequence[Path], validation_share: float) -> tuple[list[Path], list[Path]]:
+    """Training and validation files, by name, so that a file keeps its side as a folder grows."""
+    held_out = [zlib.crc32(os.fsencode(path.stem)) / 2**32 < validation_share for path in paths]
+    return (
+        [path for path, held in zip(paths, held_out, strict=True) if not held],
+        [path for path, held in zip(paths, held_out, strict=True) if held],
+    )
+
+
+def load_corpus(paths: Sequence[Path], sample_rate: int) -> Corpus:
+    """Decode these files, or map what an earlier call decoded. Bad ones are skipped."""
+    folder = cache_dir() / "corpora" / _cache_key(paths, sample_rate)
+    if not folder.exists():
+        try:
+            _decode_into(folder, paths, sample_rate)
+        except OSError as error:
+            raise DatasetError(
+                f"{folder.parent}: cannot store the decoded audio ({error.strerror}); "
+                "free some space or set VLAFP_CACHE_DIR"
+            ) from error
+    tape = np.asarray(np.memmap(folder / "tape.f16", np.float16, mode="r"))
+    return Corpus(tape, np.load(folder / "bounds.npy"), sample_rate)
+
+
+def _cache_key(paths: Sequence[Path], sample_rate: int) -> str:
+    stamps = [
+        (str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns)
+        for path in paths
+        if path.exists()
+    ]
+    return hashlib.sha256(ascii((_CACHE_FORMAT, sample_rate, stamps)).encode()).hexdigest()[:24]
+
+
+def _decode_into(folder: Path, paths: Sequence[Path], sample_rate: int) -> None:
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+        staged = Path(scratch, "corpus")
+        staged.mkdir()
+        bounds = [0]
+        recordings = map_ahead(lambda path: _decode(path, sample_rate), paths)
+        with (staged / "tape.f16").open("wb") as tape:
+            for samples in tqdm(recordings, "Decoding", len(paths), leave=False, disable=None):
+                if samples is not None:
+                    tape.write(samples.tobytes())
+                    bounds.append(bounds[-1] + len(samples))
+        if len(bounds) == 1:
+            where = paths[0].parent if paths else "the corpus"
+            raise DatasetError(f"{where}: no file holds usable audio; choose another folder")
+        np.save(staged / "bounds.npy", np.array(bounds))
+        try:
+            staged.rename(folder)
+        except OSError:
+            if not folder.exists():  # otherwise another process decoded the same files first
+                raise
+
+
+def _decode(path: Path, sample_rate: int) -> np.ndarray | None:
+    try:
+        samples = load_audio(path, sample_rate)
+    except AudioError as error:
+        _log.warning("skipped %s", error)
+        return None
+    peak = np.abs(samples).max(initial=0)
+    if peak == 0:
+        _log.warning("skipped %s: it is silent", path)
+        return None
+    return (samples / peak).astype(np.float16)

@@ -1,0 +1,84 @@
+"""Reading a recipe from a Python file, and overriding its fields with flags."""
+
+import dataclasses
+import runpy
+import typing
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from absl import flags
+
+from vlafp_jax.errors import ConfigError
+from vlafp_jax.schema import unflatten
+from vlafp_jax.training.config import TrainConfig
+
+
+def load_recipe(path: str | Path) -> TrainConfig:
+    """Run a file that defines `get_config() -> TrainConfig`."""
+    if not Path(path).is_file():
+        raise ConfigError(f"{path}: no such recipe; name a file such as configs/fma.py")
+    try:
+        config = runpy.run_path(str(path))["get_config"]()
+    except Exception as error:  # it is the user's code, and may raise anything
+        raise ConfigError(
+            f"{path}: {type(error).__name__}: {error}; "
+            "a recipe defines get_config(), as configs/fma.py does"
+        ) from error
+    if not isinstance(config, TrainConfig):
+        raise ConfigError(f"{path}: get_config() must return a TrainConfig")
+    return config
+
+
+def override(config: TrainConfig, changes: Mapping[str, Any]) -> TrainConfig:
+    """A copy with fields replaced by dotted name, such as {"segmentation.theta": 2.0}."""
+    return _replace(config, unflatten(changes))
+
+
+def define_override_flags(flag_values: flags.FlagValues = flags.FLAGS) -> None:
+    """One typed flag, --config.FIELD, for each field of a recipe."""
+    for name, kind in _leaves(TrainConfig, "config."):
+        options: dict[str, Any] = {"flag_values": flag_values, "module_name": "__main__"}
+        if typing.get_origin(kind) is Literal:
+            flags.DEFINE_enum(name, None, typing.get_args(kind), "", **options)
+        elif typing.get_origin(kind) is tuple:
+            flags.DEFINE(_RangeParser(), name, None, "LOW,HIGH", **options)
+        else:
+            _DEFINE[kind](name, None, kind.__name__, **options)
+
+
+def flag_overrides(flag_values: flags.FlagValues = flags.FLAGS) -> dict[str, Any]:
+    values = {name: flag_values[f"config.{name}"].value for name, _ in _leaves(TrainConfig, "")}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+_DEFINE: dict[type, Any] = {
+    bool: flags.DEFINE_bool,
+    int: flags.DEFINE_integer,
+    float: flags.DEFINE_float,
+    str: flags.DEFINE_string,
+}
+
+
+class _RangeParser(flags.ArgumentParser[tuple[float, float]]):
+    def parse(self, argument: str) -> tuple[float, float]:
+        parts = argument.strip("()[]").split(",")
+        if len(parts) != 2:
+            raise ValueError("give two numbers, as in 0.8,1.2")
+        return float(parts[0]), float(parts[1])
+
+
+def _leaves(record: type, prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, kind in typing.get_type_hints(record).items():
+        if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+            yield from _leaves(kind, f"{prefix}{name}.")
+        else:
+            yield prefix + name, kind
+
+
+def _replace(record: Any, changes: dict[str, Any]) -> Any:
+    values = {
+        name: _replace(getattr(record, name), value) if isinstance(value, dict) else value
+        for name, value in changes.items()
+    }
+    return dataclasses.replace(record, **values)

@@ -1,0 +1,89 @@
+"""The audio that a recipe names, split for training and validation."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from vlafp_jax import datasets
+from vlafp_jax.errors import DatasetError
+from vlafp_jax.training import effects
+from vlafp_jax.training.augment import Augmenter, excerpt_at_random_speed
+from vlafp_jax.training.config import Data, TrainConfig
+from vlafp_jax.training.corpus import Corpus, load_corpus, split_files
+
+_log = logging.getLogger(__name__)
+_VOICE_OVER_MUSIC_DB = (0.0, 15.0)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where excerpts come from, and what distorts them."""
+
+    settings: Data
+    audio: Corpus
+    speech: Corpus | None
+    augmenter: Augmenter
+
+    @property
+    def seconds(self) -> float:
+        return self.audio.seconds + (self.speech.seconds if self.speech else 0)
+
+    @property
+    def recordings(self) -> int:
+        return len(self.audio) + len(self.speech or ())
+
+    def excerpt(self, length: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+        """Random samples, and the number of the recording that they came from."""
+        settings = self.settings
+        kind = rng.random()
+        if self.speech is None or kind >= settings.speech_share + settings.voice_over_share:
+            return excerpt_at_random_speed(self.audio, length, settings.source_speed, rng)
+        voice, index = excerpt_at_random_speed(self.speech, length, settings.source_speed, rng)
+        if kind >= settings.speech_share:
+            music, _ = self.audio.excerpt(length, rng)
+            voice = effects.mix(voice, music, rng.uniform(*_VOICE_OVER_MUSIC_DB))
+        return voice, len(self.audio) + index
+
+
+class Sources(NamedTuple):
+    training: Source
+    validation: Source
+
+
+def load_sources(config: TrainConfig) -> Sources:
+    data, augmentation, rate = config.data, config.augmentation, config.front_end.sample_rate
+    data_dir = Path(data.data_dir) if data.data_dir else datasets.default_data_dir()
+    if data.dataset == "folder" and not (data.audio_dir or data.data_dir):
+        raise DatasetError("no audio to train on: name a folder with --config.data.audio_dir=DIR")
+
+    def both_sides(role: str, files: datasets.Collection) -> Sequence[Corpus]:
+        training, validation = split_files(files.paths, data.validation_share)
+        _log.info("%s: %s", role, files.description)
+        if not (training and validation):
+            _log.warning("%s: too few files to hold any out; validating on training files", role)
+            return [load_corpus(files.paths, rate)] * 2
+        return load_corpus(training, rate), load_corpus(validation, rate)
+
+    audio_dir = Path(data.audio_dir) if data.audio_dir else data_dir
+    audio = both_sides("audio", datasets.audio_files(data.dataset, audio_dir, "train"))
+    speech: Sequence[Corpus | None] = (None, None)
+    noise = responses = speech
+    if data.speech_dir:
+        speech = both_sides("speech", datasets.audio_files("folder", data.speech_dir, "train"))
+    # A share of 1 synthesises every one, so no recordings are needed.
+    if augmentation.background and augmentation.synthetic_noise < 1:
+        noise = both_sides("noise", datasets.noise_files(data_dir, "train"))
+    if augmentation.impulse_response and augmentation.simulated_room < 1:
+        responses = both_sides("rooms", datasets.impulse_response_files(data_dir, "train"))
+
+    def source(side: int) -> Source:
+        voices = speech[side]
+        babble = (audio[side],) if voices is None else (audio[side], voices, voices)
+        augmenter = Augmenter(augmentation, rate, noise[side], responses[side], babble)
+        return Source(data, audio[side], voices, augmenter)
+
+    return Sources(source(0), source(1))
