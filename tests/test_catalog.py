@@ -177,7 +177,7 @@ def test_awkward_names_stay_as_they_are(tmp_path):
             assert store.name(reference.id) == f"{name}.wav"
             assert store.references()[0].path == str(tmp_path / f"{name}.wav")
             store.remove(f"{name}.wav")
-    assert sorted(os.listdir(tmp_path)) == sorted(awkward)
+    assert sorted(entry.name for entry in tmp_path.iterdir()) == sorted(awkward)
 
 
 def test_merging_loses_nothing_and_can_be_repeated(store, tmp_path):

@@ -95,12 +95,11 @@ def _split(codes: np.ndarray, parts: int) -> Iterator[tuple[np.ndarray, np.ndarr
     )
     with shard.one_thread():
         means.train(expand(codes[sample]))
+    centroids = np.asarray(means.centroids)
     nearest = np.empty(len(codes), np.uint16)
     for start in range(0, len(codes), _SLICE_ROWS):
         part = slice(start, start + _SLICE_ROWS)
-        nearest[part] = (expand(codes[part]) @ means.centroids.T).argmax(axis=1)
+        nearest[part] = (expand(codes[part]) @ centroids.T).argmax(axis=1)
     ends = np.bincount(nearest, minlength=parts).cumsum()
     groups = np.split(np.argsort(nearest, kind="stable"), ends[:-1])
-    return (
-        (mean, group) for mean, group in zip(means.centroids, groups, strict=True) if len(group)
-    )
+    return ((mean, group) for mean, group in zip(centroids, groups, strict=True) if len(group))

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import faiss
 import numpy as np
@@ -56,7 +56,7 @@ class Shard:
             raise self._damaged(error.strerror or str(error)) from error
         except (ValueError, RuntimeError, struct.error) as error:
             raise self._damaged("it is cut short or cannot be mapped") from error
-        self._index = _scanner(width, self._lists)
+        self._index: Any = _scanner(width, self._lists)  # FAISS's stubs omit its NumPy methods
 
     def search(self, queries: np.ndarray, k: int) -> Hits:
         """The `k` best of the lists nearest each query, by scores that are only estimates."""
