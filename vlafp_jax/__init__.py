@@ -1,1 +1,56 @@
-"""Variable-length audio fingerprinting."""
+"""Variable-length audio fingerprinting: identify recordings and monitor broadcasts.
+
+from vlafp_jax import Catalog
+
+catalog = Catalog.create("spots.vlafp")
+catalog.index("spots/")
+for airing in catalog.monitor("monday.mp3"):
+    print(airing.reference, airing.query_start)
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from vlafp_jax.errors import (
+    AudioError,
+    CatalogError,
+    ConfigError,
+    DatasetError,
+    VlafpError,
+    WeightsError,
+)
+
+if TYPE_CHECKING:
+    from vlafp_jax.api import Catalog, compare, fingerprint
+    from vlafp_jax.catalog import CatalogInfo, Reference
+    from vlafp_jax.monitoring.events import Airing, Gap
+    from vlafp_jax.records import Fingerprints, Match
+
+__all__ = [
+    "Airing",
+    "AudioError",
+    "Catalog",
+    "CatalogError",
+    "CatalogInfo",
+    "ConfigError",
+    "DatasetError",
+    "Fingerprints",
+    "Gap",
+    "Match",
+    "Reference",
+    "VlafpError",
+    "WeightsError",
+    "compare",
+    "fingerprint",
+]
+
+
+def __getattr__(name: str) -> object:
+    """Import the API on first use, so that `vlafp --help` and the submodules start quickly."""
+    if name in __all__:
+        return getattr(importlib.import_module("vlafp_jax.api"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import av
 from av.container import InputContainer
 
-from vlafp_jax.audio.address import is_address, redact
+from vlafp_jax.audio.address import STANDARD_INPUT, is_address, redact
 from vlafp_jax.errors import AudioError
 
 MAX_CHANNELS = 32
@@ -32,9 +32,11 @@ class LocalFile:
 
     def options(self) -> dict[str, str]:
         """FFmpeg's options for reading "fd:" from the start."""
+        options = {"fd": str(self.descriptor), "protocol_whitelist": "fd"}
         if self.seekable:
             os.lseek(self.descriptor, 0, os.SEEK_SET)
-        options = {"fd": str(self.descriptor), "protocol_whitelist": "fd"}
+        else:
+            options["analyzeduration"] = "500000"  # A pipe may deliver in real time.
         return options | ({"ignore_length": "1"} if self.wrong_length else {})
 
     def open(self) -> InputContainer:
@@ -50,7 +52,8 @@ def open_file(path: str | os.PathLike[str]) -> Iterator[LocalFile]:
     if is_address(name):
         raise AudioError(f"{redact(name)}: only `monitor` reads addresses; download the file first")
     try:
-        file = open(name, "rb", buffering=0)  # noqa: PTH123, SIM115
+        is_input = path == STANDARD_INPUT
+        file = open(0 if is_input else name, "rb", buffering=0, closefd=not is_input)  # noqa: SIM115
     except FileNotFoundError as error:
         raise AudioError(f"{name}: no such file; check the path") from error
     except IsADirectoryError as error:
@@ -58,6 +61,8 @@ def open_file(path: str | os.PathLike[str]) -> Iterator[LocalFile]:
     except OSError as error:
         raise AudioError(f"{name}: {error.strerror}; check the path and its rights") from error
     with file:
+        if file.isatty():
+            raise AudioError(f"{name}: is a terminal; pipe audio in, or give a file")
         status = os.fstat(file.fileno())
         regular = stat.S_ISREG(status.st_mode)
         if regular and not status.st_size:
@@ -99,6 +104,7 @@ def check_limits(name: str, sample_rate: float, channels: int) -> None:
 
 def _wav_outruns_header(file: BinaryIO, size: int) -> bool:
     """Whether samples, not tags, follow the declared end, as when a recorder crashed."""
+    file.seek(0)
     head = file.read(12)
     if head[:4] != b"RIFF" or head[8:] != b"WAVE":
         return False

@@ -51,7 +51,7 @@ def declared_seconds(path: str | os.PathLike[str]) -> float | None:
 
 
 def array_blocks(
-    samples: np.ndarray, source_rate: int, sample_rate: int, *, name: str
+    samples: np.ndarray, source_rate: float, sample_rate: int, *, name: str
 ) -> Iterator[np.ndarray]:
     """Like `read_blocks`, for floats or PCM integers, with the channels on either axis."""
     if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2):

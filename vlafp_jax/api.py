@@ -1,0 +1,207 @@
+"""The Python API: paths or arrays in, records out."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from datetime import datetime
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from vlafp_jax.catalog import CatalogInfo, Reference, Store
+from vlafp_jax.errors import AudioError
+from vlafp_jax.jobs import identifying, indexing
+from vlafp_jax.jobs.engine import Engine
+from vlafp_jax.jobs.inputs import Audio, OnError, Samples, StrPath, as_audio, decoding, expand
+from vlafp_jax.monitoring.clock import as_utc
+from vlafp_jax.monitoring.events import Airing, Gap
+from vlafp_jax.monitoring.listener import Options
+from vlafp_jax.monitoring.run import Run
+from vlafp_jax.monitoring.watching import Watcher
+from vlafp_jax.records import Fingerprints, Match
+
+logger = logging.getLogger(__name__)
+
+
+class Catalog:
+    """Indexed recordings on disk. `Catalog(path)` opens one; `Catalog.create(path)` makes one.
+
+    Wherever audio is asked for, give a path, or an array together with `sample_rate`.
+    """
+
+    def __init__(self, path: StrPath) -> None:
+        self._store = Store.open(path)
+
+    @classmethod
+    def create(cls, path: StrPath, *, weights: StrPath | None = None) -> Self:
+        """Create a catalogue, or open the one that is there. `weights` names a trained model."""
+        indexing.create_store(path, weights).close()
+        return cls(path)
+
+    def index(
+        self, paths: StrPath | Iterable[StrPath], *, on_error: OnError | None = None
+    ) -> list[Reference]:
+        """Add files and folders, skipping unchanged files. Returns what was added or replaced.
+
+        A bad file goes to `on_error`. Without that, the first is raised once the rest are in.
+        """
+        errors: list[AudioError] = []
+        report = on_error or errors.append
+        files = list(dict.fromkeys(expand(_listed(paths), report)))
+        added = []
+        with closing(indexing.index_files(self._engine, self._store, files)) as results:
+            for result in results:
+                if isinstance(result, AudioError):
+                    report(result)
+                elif result is not None:
+                    added.append(result)
+        _raise_first(errors)
+        return added
+
+    def add(
+        self, audio: StrPath | np.ndarray, *, name: str, sample_rate: int | None = None
+    ) -> Reference:
+        """Add one recording under a name of your choice, replacing any of that name."""
+        source = as_audio(audio, sample_rate)
+        if isinstance(source, Samples):
+            source = Samples(source.values, source.rate, name)
+        fingerprints = indexing.fingerprint_reference(self._engine, source)
+        path = source if isinstance(source, str) else None
+        reference = self._store.add(fingerprints, path=path, name=name)
+        self._store.update_index()
+        return reference
+
+    def match(
+        self,
+        audio: StrPath | np.ndarray,
+        *,
+        sample_rate: int | None = None,
+        threshold: float | None = None,
+    ) -> list[Match]:
+        """Every occurrence of a reference in a clip, best first; empty if there is none."""
+        self._store.refresh()
+        source, score = as_audio(audio, sample_rate), identifying.choose_threshold(threshold)
+        return identifying.match_audio(self._engine, self._store, source, score)
+
+    def monitor(
+        self,
+        sources: StrPath | Iterable[StrPath] | np.ndarray,
+        *,
+        sample_rate: int | None = None,
+        threshold: float | None = None,
+        start_time: datetime | None = None,
+        on_gap: Callable[[Gap], None] | None = None,
+        on_error: OnError | None = None,
+    ) -> Iterator[Airing]:
+        """The airings in files, folders, pipes and streams, each as soon as it has ended.
+
+        A live stream goes on until you leave the loop. Stretches of it that were not heard go to
+        `on_gap`, or are logged. Bad sources are treated as in `index`.
+        """
+        errors: list[AudioError] = []
+        report = on_error or errors.append
+        audio: list[Audio]
+        if sample_rate is not None or isinstance(sources, np.ndarray):
+            audio = [as_audio(sources, sample_rate)]  # type: ignore[arg-type]
+        else:
+            audio = [*expand(_listed(sources), report)]
+        options = Options(
+            identifying.choose_threshold(threshold), start_time and as_utc(start_time)
+        )
+        self._store.refresh()
+        watcher = Watcher(self._engine, self._store, options, threading.Event())
+        with closing(Run(watcher, audio, refresh=self._store.refresh).events()) as events:
+            for event in events:
+                if isinstance(event, Airing):
+                    yield event
+                elif isinstance(event, Gap):
+                    (on_gap or _log_gap)(event)
+                elif event is not None:
+                    report(event)
+        _raise_first(errors)
+
+    def references(self) -> list[Reference]:
+        return self._store.references()
+
+    def info(self) -> CatalogInfo:
+        return self._store.info()
+
+    def remove(self, name: str) -> None:
+        """Remove a reference by name. Its file need not exist any more."""
+        self._store.remove(name)
+        self._store.update_index()
+
+    def merge(self, other: StrPath) -> int:
+        """Copy in the references of another catalogue, and return how many were new."""
+        with Store.open(other) as source:
+            copied = self._store.merge(source)
+        self._store.update_index()
+        return copied
+
+    def verify(self) -> list[str]:
+        """Read everything, and return one line for each problem."""
+        return self._store.verify()
+
+    def close(self) -> None:
+        self._store.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Catalog({str(self._store.path)!r})"
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return Engine(self._store.weights)
+
+
+def compare(
+    first: StrPath | np.ndarray,
+    second: StrPath | np.ndarray,
+    *,
+    sample_rate: int | None = None,
+    threshold: float | None = None,
+    weights: StrPath | None = None,
+) -> list[Match]:
+    """The passages that two recordings share. `first` is the query, `second` the reference."""
+    query, reference = (
+        as_audio(audio, None if isinstance(audio, str | os.PathLike) else sample_rate)
+        for audio in (first, second)
+    )
+    engine = Engine(indexing.load_weights(weights))
+    return identifying.compare_audio(
+        engine, query, reference, identifying.choose_threshold(threshold)
+    )
+
+
+def fingerprint(
+    audio: StrPath | np.ndarray, *, sample_rate: int | None = None, weights: StrPath | None = None
+) -> Fingerprints:
+    """One unit vector for each segment that is not silent, with its start and end."""
+    engine = Engine(indexing.load_weights(weights))
+    with decoding(as_audio(audio, sample_rate), engine.sample_rate) as blocks:
+        return engine.fingerprinter.fingerprint(blocks)
+
+
+def _listed(paths: StrPath | Iterable[StrPath]) -> Iterable[StrPath]:
+    return [paths] if isinstance(paths, str | os.PathLike) else paths
+
+
+def _log_gap(gap: Gap) -> None:
+    logger.warning(
+        "%s: not heard from %s to %s: %s", gap.query, gap.utc_start, gap.utc_end, gap.reason
+    )
+
+
+def _raise_first(errors: list[AudioError]) -> None:
+    for other in errors[1:]:
+        errors[0].add_note(str(other))
+    if errors:
+        raise errors[0]

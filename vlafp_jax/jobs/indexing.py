@@ -1,0 +1,123 @@
+"""Adding files to a catalogue."""
+
+import threading
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vlafp_jax.audio.address import STANDARD_INPUT, is_address
+from vlafp_jax.audio.decode import declared_seconds
+from vlafp_jax.catalog import FileStamp, Reference, Store
+from vlafp_jax.errors import AudioError
+from vlafp_jax.jobs.engine import Engine, for_each_file
+from vlafp_jax.jobs.inputs import Audio, StrPath, decoding, name_of
+from vlafp_jax.model.weights import Weights
+from vlafp_jax.records import Fingerprints
+
+if TYPE_CHECKING:
+    from vlafp_jax.cluster import Cluster
+
+MIN_REFERENCE_SECONDS = 1.0
+MAX_REFERENCE_HOURS = 24
+
+
+def load_weights(path: StrPath | None) -> Weights:
+    return Weights.shipped() if path is None else Weights.load(path)
+
+
+def create_store(path: StrPath, weights: StrPath | None) -> Store:
+    """Create or open a catalogue. Weights that are named must be the ones it was made with."""
+    chosen = load_weights(weights)
+    store = Store.create(path, chosen)
+    if weights is not None:
+        try:
+            store.require_weights(chosen.identity, weights)
+        except BaseException:
+            store.close()
+            raise
+    return store
+
+
+def fingerprint_reference(
+    engine: Engine, audio: Audio, cancel: threading.Event | None = None
+) -> Fingerprints:
+    """The fingerprints of audio that can serve as a reference; an `AudioError` if it cannot."""
+    name = name_of(audio)
+    if isinstance(audio, str):
+        _check_length(name, declared_seconds(audio) or 0)
+    with decoding(audio, engine.sample_rate, cancel) as blocks:
+        found = engine.fingerprinter.fingerprint(_limited(blocks, name, engine.sample_rate))
+    if found.duration < MIN_REFERENCE_SECONDS:
+        raise AudioError(
+            f"{name}: too short to identify ({found.duration:.2f} s); "
+            f"give at least {MIN_REFERENCE_SECONDS:g} s"
+        )
+    if not len(found):
+        raise AudioError(f"{name}: is all silence; check the recording")
+    return found
+
+
+def index_files(
+    engine: Engine, store: Store, paths: Iterable[str]
+) -> Generator[Reference | AudioError | None, None, None]:
+    """For each path in order, its committed reference, its error, or None if it is unchanged."""
+
+    def work(path: str, cancel: threading.Event) -> tuple[Fingerprints, FileStamp] | None:
+        _require_file(path)
+        if store.is_current(path):
+            return None
+        stamp = FileStamp.of(path)
+        return fingerprint_reference(engine, path, cancel), stamp
+
+    with closing(for_each_file(work, paths)) as results:
+        for path, result in results:
+            if isinstance(result, tuple):
+                yield store.add(result[0], path=path, stamp=result[1])
+            else:
+                yield result
+    store.update_index()
+
+
+def index_on_cluster(
+    cluster: "Cluster", store: Store, paths: Iterable[str]
+) -> Generator[Reference | AudioError | None, None, None]:
+    """Like `index_files`, with the fingerprinting done by the cluster's workers."""
+    changed = []
+    for path in paths:
+        try:
+            _require_file(path)
+        except AudioError as error:
+            yield error
+            continue
+        if store.is_current(path):
+            yield None
+        else:
+            changed.append(path)
+    for done, result in cluster.fingerprint(changed, store.weights):
+        if isinstance(result, AudioError):
+            yield result
+        else:
+            yield store.add(result[0], path=done, stamp=result[1])
+    cluster.update_index(store)
+
+
+def _require_file(path: str) -> None:
+    if path == STANDARD_INPUT or is_address(path):
+        raise AudioError(f"{name_of(path)}: a reference must be a file; save it to one first")
+
+
+def _limited(blocks: Iterable[np.ndarray], name: str, sample_rate: int) -> Iterator[np.ndarray]:
+    count = 0
+    for block in blocks:
+        count += len(block)
+        _check_length(name, count / sample_rate)
+        yield block
+
+
+def _check_length(name: str, seconds: float) -> None:
+    if seconds > MAX_REFERENCE_HOURS * 3600:
+        raise AudioError(
+            f"{name}: longer than the {MAX_REFERENCE_HOURS} h limit for a reference; split it"
+        )

@@ -1,0 +1,89 @@
+"""What users give as audio: files, folders and arrays."""
+
+import os
+import queue
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from vlafp_jax.audio.address import STANDARD_INPUT, redact
+from vlafp_jax.audio.ahead import ReadAhead
+from vlafp_jax.audio.decode import array_blocks, read_blocks
+from vlafp_jax.audio.files import find_audio
+from vlafp_jax.errors import AudioError, ConfigError
+
+StrPath = str | os.PathLike[str]
+OnError = Callable[[AudioError], None]
+
+_BLOCKS_AHEAD = 32  # about what is decoded while JAX loads
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Audio in memory."""
+
+    values: np.ndarray
+    rate: int
+    name: str = "<array>"
+
+
+Audio = str | Samples
+
+
+def as_audio(audio: StrPath | np.ndarray, sample_rate: int | None) -> Audio:
+    if isinstance(audio, str | os.PathLike):
+        if sample_rate is not None:
+            name = redact(os.fspath(audio))
+            raise ConfigError(f"{name}: a file knows its own sample rate; leave out sample_rate")
+        return os.fspath(audio)
+    if sample_rate is None:
+        raise ConfigError("<array>: its sample rate is unknown; pass sample_rate, or give a path")
+    return Samples(np.asarray(audio), sample_rate)
+
+
+def name_of(audio: Audio) -> str:
+    return audio.name if isinstance(audio, Samples) else redact(audio)
+
+
+def expand(paths: Iterable[StrPath], on_error: OnError) -> list[str]:
+    """`paths` as given, with each folder replaced by the audio under it."""
+    files = []
+    for path in map(os.fspath, paths):
+        if path in ("", STANDARD_INPUT) or not os.path.isdir(path):  # noqa: PTH112  never raises
+            files.append(path)
+        elif found := find_audio(Path(path), on_error=on_error):
+            files += map(str, found)
+        elif os.access(path, os.R_OK):
+            on_error(AudioError(f"{path}: no audio files in this folder; check the path"))
+    return files
+
+
+@contextmanager
+def decoding(
+    audio: Audio, sample_rate: int, cancel: threading.Event | None = None
+) -> Iterator[Iterator[np.ndarray]]:
+    """Mono blocks, decoded on a thread that starts at once. `cancel` raises `CancelledError`."""
+    if isinstance(audio, Samples):
+        source = array_blocks(audio.values, audio.rate, sample_rate, name=audio.name)
+    else:
+        source = read_blocks(audio, sample_rate)
+    with ReadAhead(source, depth=_BLOCKS_AHEAD) as blocks:
+        yield _until_cancelled(blocks, cancel)
+
+
+def _until_cancelled(
+    blocks: ReadAhead[np.ndarray], cancel: threading.Event | None
+) -> Iterator[np.ndarray]:
+    while not (cancel and cancel.is_set()):
+        try:
+            yield blocks.get(timeout=0.2)
+        except queue.Empty:
+            continue
+        except StopIteration:
+            return
+    raise CancelledError

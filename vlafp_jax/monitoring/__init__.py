@@ -1,0 +1,1 @@
+"""Watching files, pipes and streams for airings."""

@@ -1,0 +1,78 @@
+"""The matcher over one unbroken stretch of a source."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from vlafp_jax import matching
+from vlafp_jax.jobs.engine import Engine
+from vlafp_jax.monitoring.clock import Clock
+from vlafp_jax.monitoring.events import Airing, Progress
+from vlafp_jax.monitoring.excerpts import RecentAudio
+from vlafp_jax.records import Library, Match
+
+
+@dataclass(frozen=True)
+class Options:
+    threshold: float
+    start_time: datetime | None = None  # of recordings, in UTC
+    excerpts: bool = False
+    stall_seconds: float = 10.0
+    retry_seconds: float | None = None  # None: for ever, once a stream has been heard
+
+
+class Listener:
+    """Carries on from where `progress` stands, and moves it forward."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        library: Library,
+        options: Options,
+        progress: Progress,
+        clock: Clock,
+        *,
+        live: bool,
+    ) -> None:
+        self.clock = clock
+        self._progress = progress
+        self._origin = progress.seconds
+        self._rate = engine.sample_rate
+        self._samples = 0
+        self._recent = RecentAudio(self._rate) if options.excerpts else None
+        self._monitor = matching.Monitor(
+            engine.fingerprinter,
+            library,
+            query=progress.name,
+            threshold=options.threshold,
+            live=live,
+        )
+
+    def feed(self, block: np.ndarray, arrival: float | None = None) -> list[Airing]:
+        self._samples += len(block)
+        self._progress.seconds = self._origin + self._samples / self._rate
+        if arrival is not None:
+            self.clock.observe(self._progress.seconds, arrival)
+        if not self._origin and (self._progress.utc_start is None or self._progress.seconds < 60):
+            self._progress.utc_start = self.clock.utc(0)  # A live clock takes a moment to settle.
+        if self._recent:
+            self._recent.append(block)
+        return self._airings(self._monitor.feed(block))
+
+    def finish(self) -> list[Airing]:
+        return self._airings(self._monitor.finish())
+
+    def _airings(self, matches: Iterable[Match]) -> list[Airing]:
+        airings = []
+        for match in matches:
+            start, end = self._origin + match.query_start, self._origin + match.query_end
+            sound = (
+                self._recent.excerpt(match.query_start, match.query_end) if self._recent else b""
+            )
+            fields = vars(match) | {"query_start": start, "query_end": end, "_excerpt": sound}
+            airings.append(
+                Airing(**fields, utc_start=self.clock.utc(start), utc_end=self.clock.utc(end))
+            )
+        return airings
