@@ -1,0 +1,1 @@
+"""Results as tables, JSON Lines, CSV, labels, plots and an HTML report."""
