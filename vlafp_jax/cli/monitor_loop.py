@@ -1,0 +1,151 @@
+"""The body of `vlafp monitor`: signals, the log, the progress bar and the report."""
+
+import math
+import signal
+import sys
+import threading
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+
+from vlafp_jax.audio.address import redact
+from vlafp_jax.audio.decode import declared_seconds
+from vlafp_jax.cli.console import Console
+from vlafp_jax.cli.search import open_search
+from vlafp_jax.errors import AudioError, VlafpError
+from vlafp_jax.jobs.inputs import expand
+from vlafp_jax.monitoring.clock import as_utc
+from vlafp_jax.monitoring.events import Airing, Gap
+from vlafp_jax.monitoring.listener import Options
+from vlafp_jax.monitoring.run import Run
+from vlafp_jax.monitoring.watching import Watcher
+from vlafp_jax.output.report import Report
+from vlafp_jax.output.rows import MONITOR_FIELDS, event_row
+from vlafp_jax.output.text import clock_time, counted, iso_time
+from vlafp_jax.output.writers import make_writer
+
+_REPORT_SECONDS = 60.0
+
+
+def monitor(arguments: Namespace, console: Console) -> None:
+    stop = threading.Event()
+    with _stopping_on_signals(stop), open_search(arguments, console) as search:
+        sources = list(dict.fromkeys(expand(arguments.sources, console.fail)))
+        if arguments.start_time and len(sources) > 1:
+            console.warn("--start-time is taken as the start of each recording, not of the first")
+        options = Options(
+            threshold=search.threshold,
+            start_time=arguments.start_time and as_utc(arguments.start_time),
+            excerpts=bool(arguments.report),
+            stall_seconds=arguments.stall_timeout,
+            retry_seconds=arguments.retry_for,
+        )
+        watcher = Watcher(search.engine, search.library, options, stop)
+        run = Run(watcher, sources, refresh=search.refresh)
+        log = _Log(arguments, console, run, sources)
+        if arguments.report:
+            log.keep_report(
+                Report(
+                    arguments.report, catalog=search.store.path.name, threshold=search.threshold
+                ),
+                lambda: [reference.name for reference in search.store.references()],
+            )
+        deadline = time.monotonic() + (
+            math.inf if arguments.duration is None else arguments.duration
+        )
+        try:
+            with closing(run.events()) as events:
+                for event in events:
+                    log.take(event)
+                    if time.monotonic() >= deadline:
+                        stop.set()
+        finally:
+            log.write_report(on_error=console.fail)
+        log.summarize()
+
+
+class _Log:
+    """Sends each event wherever it belongs."""
+
+    def __init__(
+        self, arguments: Namespace, console: Console, run: Run, sources: Sequence[str]
+    ) -> None:
+        self._console, self._run = console, run
+        utc = run.is_live or bool(arguments.start_time)
+        names = [*map(redact, sources)]
+        self._writer = make_writer(
+            arguments.format, sys.stdout, MONITOR_FIELDS, queries=names, utc=utc
+        )
+        self._report: Report | None = None
+        self._references: Callable[[], list[str]] = list
+        self._report_due = math.inf
+        self._airings = self._gaps = self._shown_seconds = 0
+        if console.shows_progress:
+            lengths = [declared_seconds(source) or 0 for source in sources]
+            console.start_progress(None if run.is_live else math.ceil(sum(lengths)), "s")
+
+    def keep_report(self, report: Report, references: Callable[[], list[str]]) -> None:
+        report.write(self._run.progress, references())  # A bad path fails now, not in a month.
+        self._report, self._references = report, references
+        self._report_due = time.monotonic() + _REPORT_SECONDS
+
+    def take(self, event: Airing | Gap | AudioError | None) -> None:
+        if event is None:
+            seconds = int(sum(source.seconds for source in self._run.progress))
+            self._console.advance(seconds - self._shown_seconds)
+            self._shown_seconds = seconds
+            if time.monotonic() >= self._report_due:
+                self.write_report(on_error=self._console.warn)  # The log matters more: carry on.
+        elif isinstance(event, AudioError):
+            self._console.fail(event)
+        else:
+            if self._report:
+                self._report.add(event)
+            with self._console.above_progress():
+                self._writer.write(event_row(event))
+            if isinstance(event, Gap):
+                self._gaps += 1
+                self._console.warn(
+                    f"{event.query}: gap of {event.query_end - event.query_start:.1f} s "
+                    f"from {iso_time(event.utc_start)}: {event.reason}"
+                )
+            else:
+                self._airings += 1
+
+    def write_report(self, *, on_error: Callable[[str], None]) -> None:
+        if self._report:
+            try:
+                self._report.write(self._run.progress, self._references())
+            except VlafpError as error:
+                on_error(str(error))
+            self._report_due = time.monotonic() + _REPORT_SECONDS
+
+    def summarize(self) -> None:
+        self._console.end_progress()
+        if seconds := sum(source.seconds for source in self._run.progress):
+            gaps = f", with {counted(self._gaps, 'gap')}" if self._gaps else ""
+            self._console.note(f"{counted(self._airings, 'airing')} in {clock_time(seconds)}{gaps}")
+
+
+@contextmanager
+def _stopping_on_signals(stop: threading.Event) -> Iterator[None]:
+    """Ctrl-C or SIGTERM flushes what is open. Wrappers often pass on two, so a third kills."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def restore() -> None:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            restore()
+        stop.set()
+
+    previous = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        restore()

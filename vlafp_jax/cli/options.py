@@ -1,0 +1,67 @@
+"""Arguments that several commands share."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable, Iterable
+from pathlib import PurePath
+
+from vlafp_jax.output.writers import FORMATS
+
+
+def add_catalog(parser: ArgumentParser, help: str = "a catalogue made by `vlafp index`") -> None:
+    parser.add_argument("catalog", metavar="CATALOG", help=help)
+
+
+def add_format(parser: ArgumentParser, formats: Iterable[str] = FORMATS) -> None:
+    parser.add_argument(
+        "--format",
+        choices=list(formats),
+        default="table",
+        help="default: table; json is one object a line",
+    )
+
+
+def add_threshold(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--threshold",
+        type=number(0, 1),
+        metavar="SCORE",
+        help="lowest score to report, 0 to 1 (default: 0.5); lower finds more, and errs more",
+    )
+
+
+def add_weights(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--weights", metavar="FILE", help="weights from training (default: the shipped ones)"
+    )
+
+
+def add_scheduler(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="use the Dask cluster there, as in tcp://HOST:8786"
+    )
+
+
+def number(low: float, high: float = math.inf) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not low <= value <= high:
+            span = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
+            raise ArgumentTypeError(f"{text!r} is not a number {span}")
+        return value
+
+    return parse
+
+
+def file_ending_in(*suffixes: str) -> Callable[[str], str]:
+    """An output's name. Insisting on its suffix keeps a slip from overwriting a recording."""
+
+    def parse(text: str) -> str:
+        if PurePath(text).suffix.lower() not in suffixes:
+            raise ArgumentTypeError(f"{text!r} must end in {' or '.join(suffixes)}")
+        return text
+
+    return parse
