@@ -30,12 +30,13 @@ def decode_in_bulk(file: LocalFile, track: int, sample_rate: int) -> Iterator[np
         source = graph.add(
             "amovie", filename="fd:", format_opts=options, streams=str(track), dec_threads="1"
         )
+        gather = graph.add("asetnsamples", n="8192", p="0")  # Resampling has a cost for each call.
         convert = graph.add("aformat", sample_fmts="flt", sample_rates=str(sample_rate))
         # A block is given out once the next one's timestamp shows that nothing was lost in it.
         # A block of padding does that for the last, whose true length is the padding's overhang.
         pad = graph.add("apad", pad_len=str(size))
         sink = graph.add("abuffersink")
-        graph.link_nodes(source, convert, pad, sink).configure()
+        graph.link_nodes(source, gather, convert, pad, sink).configure()
         graph.set_audio_frame_size(size)
         frames = _frames(sink)
         if (held := next(frames, None)) is None or (origin := held.time) is None:
