@@ -1,6 +1,7 @@
 """AudioSet: its published segment lists, beside clips that the user brings."""
 
 import logging
+import re
 from pathlib import Path
 
 from vlafp_jax.datasets.collection import Collection, Split, audio_under, stable_sample
@@ -16,18 +17,13 @@ ID_LENGTH = 11
 
 def read_ids(path: Path) -> set[str]:
     """The video ids in a segment list."""
-    ids, mangled = set(), 0
-    for row in read_rows(path, ("ytid", "start_seconds")):
-        video = row.text("ytid")
-        # A spreadsheet takes an id that starts with "-" for a formula.
-        if video.startswith("#"):
-            mangled += 1
-        else:
-            ids.add(video.lstrip("='"))
-    if mangled:
-        raise DatasetError(
-            f"{path}: a spreadsheet turned {mangled} ids into errors; fetch it again"
-        )
+    ids = set()
+    # A spreadsheet splits the label list, and takes an id that starts with "-" for a formula.
+    for row in read_rows(path, ("ytid", "start_seconds"), ragged=True):
+        video = row.text("ytid").lstrip("='")
+        if not re.fullmatch(rf"[\w-]{{{ID_LENGTH}}}", video):
+            raise DatasetError(f"{row.place}: {video!r} is no video id; use the list as published")
+        ids.add(video)
     return ids
 
 

@@ -42,8 +42,11 @@ class Row:
         return value
 
 
-def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
-    """The rows under the first line that names all of `columns`, in any case and order."""
+def read_rows(path: Path, columns: Sequence[str], *, ragged: bool = False) -> list[Row]:
+    """The rows under the first line that names all of `columns`, in any case and order.
+
+    `ragged` lets the last column spill over into further cells.
+    """
     lines = io.StringIO(_decode(path), newline=None).readlines()
     start, delimiter, header = _find_header(path, lines, columns)
     reader = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
@@ -54,7 +57,7 @@ def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
             if not any(cells) or _names(cells) == header:
                 continue
             place = f"{path}, line {start + 1 + reader.line_num}"
-            if any(cells[len(header) :]):
+            if not ragged and any(cells[len(header) :]):
                 raise DatasetError(
                     f"{place}: more cells than the header's {len(header)}; "
                     f"quote cells that hold {delimiter!r}"
