@@ -4,21 +4,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vlafp_jax.audio.frames import Framer, Frames, bounded_blocks
+from vlafp_jax.audio.frames import Framer, Frames, audible, bounded_blocks
 from vlafp_jax.model.embedder import Embedder
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
 from vlafp_jax.segment import make_segmenter
 from vlafp_jax.settings import Segmentation
 
-_SILENT_POWER = 1e-11  # a tone 145 dB below full scale: less than 24-bit audio can hold
 _SEGMENTS_AT_ONCE = 512
-
-
-def audible(mel: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """Which spans hold any sound."""
-    sounding = np.concatenate([[0], np.cumsum(mel.max(axis=1) > _SILENT_POWER)])
-    return sounding[spans[:, 1]] > sounding[spans[:, 0]]
 
 
 class Fingerprinter:

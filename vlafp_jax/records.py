@@ -1,6 +1,7 @@
 """The records that pass between stages."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +18,10 @@ class Fingerprints:
 
     def __len__(self) -> int:
         return len(self.vectors)
+
+    @cached_property
+    def centres(self) -> np.ndarray:
+        return (self.starts + self.ends) / 2
 
 
 class Neighbours(NamedTuple):

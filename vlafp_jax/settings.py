@@ -33,7 +33,7 @@ class FrontEnd:
 class Segmentation:
     """How frames are grouped into segments."""
 
-    method: Literal["entropy", "no_silence", "pelt", "waveform", "fixed"] = "entropy"
+    method: Literal["entropy", "no_silence", "pelt", "waveform", "fixed", "semantic"] = "entropy"
     theta: float = 1.0  # z-score at which a segment ends; 0 to inf
     min_seconds: float = 0.5
     max_seconds: float = 5.0

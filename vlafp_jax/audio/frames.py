@@ -12,6 +12,7 @@ from vlafp_jax.settings import FrontEnd
 # Slaney's mel scale is linear up to 1 kHz (mel 15) and logarithmic above.
 _KNEE_HZ, _KNEE_MEL, _LOG_STEP = 1000.0, 15.0, np.log(6.4) / 27
 _BANDS_PER_TILE = 32
+_SILENT_POWER = 1e-11  # a tone 145 dB below full scale: less than 24-bit audio can hold
 _BLOCK_SAMPLES = 1 << 17  # keeps a block's spectra in the processor's cache
 
 
@@ -29,12 +30,7 @@ class Frames:
     @cached_property
     def mel(self) -> np.ndarray:
         """Mel power, [frames, bands]."""
-        return self.mel_at_pitch(1.0)
-
-    def mel_at_pitch(self, pitch: float) -> np.ndarray:
-        """Mel power with the bands moved up by a factor, which undoes that rise in pitch."""
-        tiles = _filter_tiles(self.front_end, pitch)
-        return np.concatenate([self.power[:, bins] @ weights for bins, weights in tiles], axis=1)
+        return to_mel(self.power, self.front_end)
 
     @cached_property
     def entropy(self) -> np.ndarray:
@@ -84,6 +80,18 @@ def bounded_blocks(blocks: Iterable[np.ndarray] | np.ndarray) -> Iterator[np.nda
     for block in [blocks] if isinstance(blocks, np.ndarray) else blocks:
         for start in range(0, len(block), _BLOCK_SAMPLES):
             yield block[start : start + _BLOCK_SAMPLES]
+
+
+def to_mel(power: np.ndarray, front_end: FrontEnd, pitch: float = 1.0) -> np.ndarray:
+    """Mel power. Moving the bands up by a factor undoes that rise in pitch."""
+    tiles = _filter_tiles(front_end, pitch)
+    return np.concatenate([power[:, bins] @ weights for bins, weights in tiles], axis=1)
+
+
+def audible(mel: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Which (start, end) spans of these frames hold any sound."""
+    sounding = np.concatenate([[0], np.cumsum(mel.max(axis=1) > _SILENT_POWER)])
+    return sounding[spans[:, 1]] > sounding[spans[:, 0]]
 
 
 def shannon_entropy(weights: np.ndarray) -> np.ndarray:

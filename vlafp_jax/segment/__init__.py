@@ -8,6 +8,7 @@ from vlafp_jax.segment.entropy import EntropySegmenter
 from vlafp_jax.segment.fixed import FixedSegmenter
 from vlafp_jax.segment.no_silence import NoSilenceSegmenter
 from vlafp_jax.segment.pelt import PeltSegmenter
+from vlafp_jax.segment.semantic import SemanticSegmenter
 from vlafp_jax.segment.waveform import WaveformSegmenter
 from vlafp_jax.settings import FrontEnd, Segmentation
 
@@ -17,6 +18,7 @@ SEGMENTERS: dict[str, type[Segmenter]] = {
     "pelt": PeltSegmenter,
     "waveform": WaveformSegmenter,
     "fixed": FixedSegmenter,
+    "semantic": SemanticSegmenter,
 }
 
 

@@ -1,0 +1,124 @@
+"""Starts tracks from a query's nearest neighbours, and follows them until they end."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from vlafp_jax.matching.seeds import HIT, Seed, find_hits, rank_seeds
+from vlafp_jax.matching.track import Track
+from vlafp_jax.matching.windows import QueryWindows
+from vlafp_jax.records import Library
+
+# Playing a recording faster or slower moves its pitch too, and fingerprints tolerate little of
+# that; so some windows are also looked up with each of these changes undone.
+PITCHES = (1.02, 1.04, 1.06, 0.98, 0.96)
+_HIT_MEMORY_SECONDS = 4.0
+_SAME_LINE_SECONDS = 0.3
+_STRONG_SUPPORT = 2.0  # which chance seldom reaches, so such seeds are not rationed
+_MOST_SEEDS = 64
+_SEEDS_PER_REFERENCE = 4
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How the matcher trades delay and work against thoroughness."""
+
+    round_seconds: float  # of audio between decisions
+    patience_seconds: float  # of nothing heard before an airing is over
+    seeds: int  # tried in each round
+    least_evidence: float  # for a seed's line to be followed
+    pitch_stride: int  # each other pitch is tried on one window in this many
+
+
+class Tracker:
+    def __init__(
+        self, library: Library, windows: QueryWindows, pace: Pace, *, chance: float, spacing: float
+    ) -> None:
+        self._library, self._windows, self._pace = library, windows, pace
+        self._chance, self._spacing = chance, spacing
+        self._searched = 0
+        self._hits = np.empty(0, HIT)
+        self._recent: list[Track] = []  # ended, but their hits must not start new tracks
+        self.open: list[Track] = []
+
+    def advance(self, *, final: bool) -> list[Track]:
+        """Take in the new windows, and return the tracks that have ended."""
+        since = self._searched * self._windows.step
+        self._hits = np.concatenate(
+            [self._hits[self._hits["time"] > since - _HIT_MEMORY_SECONDS], self._search()]
+        )
+        self._recent = [t for t in self._recent if t.times[t.last] > since - _HIT_MEMORY_SECONDS]
+        ended: list[Track] = []
+        following, self.open = self.open, []
+        for track in following:
+            self._follow(track, ended, final=final)
+        pace, tried = self._pace, Counter[int]()
+        seeds = rank_seeds(
+            self._hits,
+            since=since,
+            chance=self._chance,
+            spacing=self._spacing,
+            least=pace.least_evidence / 2,
+        )
+        for seed in seeds:
+            ration = _MOST_SEEDS if seed.support > _STRONG_SUPPORT else pace.seeds
+            if tried.total() >= ration:
+                break
+            if tried[seed.reference_id] >= _SEEDS_PER_REFERENCE or self._is_explained(seed):
+                continue
+            tried[seed.reference_id] += 1
+            if track := self._start(seed):
+                self._follow(track, ended, final=final)
+        return ended
+
+    def _search(self) -> np.ndarray:
+        windows, stride = self._windows, self._pace.pitch_stride
+        start, self._searched = self._searched, windows.end
+        wanted = {1.0: range(start, windows.end)}
+        for turn, pitch in enumerate(PITCHES):
+            wanted[pitch] = range(start + (turn - start) % stride, windows.end, stride)
+        windows.encode(wanted)
+        vectors = np.concatenate([windows.vectors(*each) for each in wanted.items()])
+        times = np.concatenate([np.array(each) for each in wanted.values()]) * windows.step
+        pitches = np.repeat(list(wanted), [len(each) for each in wanted.values()])
+        return find_hits(self._library, vectors, times, pitches, self._chance * 1.5)
+
+    def _start(self, seed: Seed) -> Track | None:
+        reference = self._library.fingerprints(seed.reference_id)
+        if seed.segment >= len(reference):  # removed by another process since the search
+            return None
+        track = Track.from_seed(
+            seed, reference, self._windows, self._chance, self._pace.least_evidence
+        )
+        if track:
+            track.follow(-1, self._pace.patience_seconds)
+        return track
+
+    def _follow(self, track: Track, ended: list[Track], *, final: bool) -> None:
+        if track.follow(1, self._pace.patience_seconds, final=final):
+            ended.append(track)
+            self._recent.append(track)
+        else:
+            self.open.append(track)
+
+    def _is_explained(self, seed: Seed) -> bool:
+        """Whether a track of the same reference passes through it, or does better there."""
+        for track in (*self.open, *self._recent):
+            if track.reference_id != seed.reference_id:
+                continue
+            times = track.times[track.heard]
+            if not times[0] - self._spacing <= seed.time <= times[-1] + self._spacing:
+                continue
+            index = track.first + min(int(np.searchsorted(times, seed.time)), len(times) - 1)
+            nearby = float(track.similarities[max(track.first, index - 1) : index + 1].max())
+            centres = track.reference.centres
+            expected = track.times[index] + (
+                (centres[seed.segment] - centres[index]) / track.line.tempo
+            )
+            on_line = abs(expected - seed.time) < _SAME_LINE_SECONDS
+            if on_line and track.pitch == seed.pitch:
+                return True
+            if nearby > seed.similarity + (0 if on_line else 0.1):
+                return True
+        return False
