@@ -30,21 +30,21 @@ class Report(NamedTuple):
     warnings: list[str]
 
 
-class _ThreadWarnings(logging.Handler):
-    """Collects one task's warnings, which the user would never see in a worker's log."""
+class _FileWarnings(logging.Handler):
+    """Collects the warnings about one file, which the user would never see in a worker's log."""
 
-    def __init__(self) -> None:
+    def __init__(self, path: Path) -> None:
         super().__init__(logging.WARNING)
         self.messages: list[str] = []
-        self._thread = threading.get_ident()
+        self._prefix = f"{path}:"
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self._thread:
+        if record.getMessage().startswith(self._prefix):
             self.messages.append(record.getMessage())
 
 
 def fingerprint_file(path: Path, weights: Weights) -> Report:
-    logger, warnings = logging.getLogger("vlafp_jax"), _ThreadWarnings()
+    logger, warnings = logging.getLogger("vlafp_jax"), _FileWarnings(path)
     logger.addHandler(warnings)
     try:
         stamp = FileStamp.of(path)
