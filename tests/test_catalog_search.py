@@ -83,7 +83,8 @@ def test_packing_equals_faiss_own():
     faiss.copy_array_to_vector(np.tile(shard.CODEBOOK.ravel(), 32), theirs.pq.centroids)
     theirs.is_trained = True
     theirs.add(expand(codes))
-    assert building.pack(codes) == faiss.rev_swig_ptr(theirs.codes.get(), 64 * 16).tobytes()
+    packed = building.pack(building.COARSER[codes])
+    assert packed == faiss.rev_swig_ptr(theirs.codes.get(), 64 * 16).tobytes()
 
 
 def test_a_large_catalogue_is_indexed_within_a_megabyte_an_hour(large):

@@ -11,7 +11,7 @@ import faiss
 import numpy as np
 
 from vlafp_jax.catalog import rows, shard
-from vlafp_jax.catalog.codec import PAIRS, Codec, expand
+from vlafp_jax.catalog.codec import PAIRS, Codec, expand, nearest_levels
 from vlafp_jax.catalog.database import Database, explained, publish
 from vlafp_jax.catalog.index import FOLDER, ShardRecord, Span
 
@@ -20,7 +20,7 @@ _POINTS_PER_CENTROID = 64
 _ITERATIONS = 6
 _SLICE_ROWS = 4096
 # The index's code for each stored byte, which also stands for two coordinates.
-_COARSER = ((PAIRS[:, None] - shard.CODEBOOK) ** 2).sum(axis=2).argmin(axis=1).astype(np.uint8)
+COARSER = ((PAIRS[:, None] - shard.CODEBOOK) ** 2).sum(axis=2).argmin(axis=1).astype(np.uint8)
 # Padding is scanned too. Short random vectors score near zero, so they crowd nothing out.
 _SHORTEST_CODES = np.array([0x77, 0x78, 0x87, 0x88], np.uint8)
 _INTERLEAVED = np.arange(16).reshape(2, 8).T.ravel()
@@ -52,8 +52,8 @@ def build_shard(folder: Path, dimension: int, span: Span) -> ShardRecord:
 
 
 def pack(codes: np.ndarray) -> bytes:
-    """Stored codes, a whole number of blocks of them, in FAISS's fast-scan layout."""
-    halves = _COARSER.take(codes).reshape(-1, 2, 16, codes.shape[1])
+    """Whole blocks of four-bit codes, [vectors, sub-quantisers], in FAISS's fast-scan layout."""
+    halves = codes.reshape(-1, 2, 16, codes.shape[1])
     return (halves[:, 0] | halves[:, 1] << 4)[:, _INTERLEAVED].transpose(0, 2, 1).tobytes()
 
 
@@ -63,14 +63,17 @@ def _contents(labels: np.ndarray, codes: np.ndarray) -> Iterator[bytes]:
     for centroid, members in _cluster(codes):
         padding = random.choice(_SHORTEST_CODES, (-len(members) % shard.BLOCK, codes.shape[1]))
         padded_labels = np.pad(labels[members], (0, len(padding)), constant_values=-1)
-        data = pack(np.vstack([codes[members], padding])) + padded_labels.astype("<i8").tobytes()
+        data = pack(COARSER.take(np.vstack([codes[members], padding])))
+        data += padded_labels.astype("<i8").tobytes()
         centroids.append(centroid)
         sizes.append(len(padded_labels))
         checksum = zlib.crc32(data, checksum)
         yield data
-    tables = np.array(centroids, "<f4").tobytes() + np.array(sizes, "<u8").tobytes()
-    yield tables
     width = codes.shape[1] * 2
+    levels = np.zeros((shard.whole_blocks(len(sizes)), width), np.uint8)
+    levels[: len(sizes)] = nearest_levels(np.array(centroids))
+    tables = pack(levels) + np.array(sizes, "<u8").tobytes()
+    yield tables
     yield shard.TRAILER.pack(shard.MAGIC, width, len(sizes), checksum, zlib.crc32(tables))
 
 

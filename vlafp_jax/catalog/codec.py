@@ -41,14 +41,18 @@ class Codec:
 
     def encode(self, vectors: np.ndarray) -> np.ndarray:
         """[segments, dimension] to uint8 [segments, code_bytes]."""
-        cells = self.rotate(vectors)
-        cells *= (_GRID_STEPS * self.width**0.5 / _lengths(cells))[:, None]
-        cells += 128
-        levels = _NEAREST_LEVEL.take(cells.clip(0, 255, out=cells).astype(np.uint8))
+        levels = nearest_levels(self.rotate(vectors))
         return levels[:, 0::2] | levels[:, 1::2] << 4
 
     def decode(self, codes: np.ndarray) -> np.ndarray:
         return unit_vectors(codes) @ self._rotation.T
+
+
+def nearest_levels(rotated: np.ndarray) -> np.ndarray:
+    """Each coordinate's place in LEVELS, with the vectors scaled to unit variance."""
+    cells = rotated * (_GRID_STEPS * rotated.shape[1] ** 0.5 / _lengths(rotated))[:, None]
+    cells += 128
+    return _NEAREST_LEVEL.take(cells.clip(0, 255, out=cells).astype(np.uint8))
 
 
 def expand(codes: np.ndarray) -> np.ndarray:

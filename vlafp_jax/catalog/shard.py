@@ -1,7 +1,8 @@
 """A shard: FAISS inverted lists over a range of references, in one file that never changes.
 
 The file is the lists, then their centroids, then their sizes, then a trailer. A list is its codes
-in FAISS's fast-scan layout followed by its labels, and is padded to whole blocks.
+in FAISS's fast-scan layout followed by its labels, and is padded to whole blocks. Centroids are in
+the same layout, at four bits a coordinate.
 """
 
 import struct
@@ -14,17 +15,18 @@ from typing import Any, NamedTuple
 import faiss
 import numpy as np
 
-from vlafp_jax.catalog.exact import Hits, top_columns
+from vlafp_jax.catalog import codec
+from vlafp_jax.catalog.exact import Hits
 from vlafp_jax.errors import CatalogError
 
-MAGIC = b"VLAFPIX1"  # shards are a cache: any other layout is rebuilt, not converted
+MAGIC = b"VLAFPIX2"  # shards are a cache: any other layout is rebuilt, not converted
 TRAILER = struct.Struct("<8sIIII")
 BLOCK = 32  # codes that FAISS scans at once
 # Two bits a coordinate; each pair of coordinates is one of FAISS's four-bit sub-quantisers.
 LEVELS = np.array([-1.5104, -0.4528, 0.4528, 1.5104], np.float32)
 CODEBOOK = np.stack([np.tile(LEVELS, 4), np.repeat(LEVELS, 4)], axis=1)
 PROBES = 48
-_QUERY_ROWS = 256
+_RESERVOIR = 13  # FAISS's number for the scan that keeps a reservoir, here faster than a heap
 
 
 class Trailer(NamedTuple):
@@ -56,18 +58,13 @@ class Shard:
             raise self._damaged(error.strerror or str(error)) from error
         except (ValueError, RuntimeError, struct.error) as error:
             raise self._damaged("it is cut short or cannot be mapped") from error
-        self._index: Any = _scanner(width, self._lists)  # FAISS's stubs omit its NumPy methods
+        self._index = _list_scanner(width, self._lists)
 
     def search(self, queries: np.ndarray, k: int) -> Hits:
         """The `k` best of the lists nearest each query, by scores that are only estimates."""
-        parts = []
-        for start in range(0, len(queries), _QUERY_ROWS):
-            batch = queries[start : start + _QUERY_ROWS]
-            lists, closeness = top_columns(batch @ self._centroids.T, PROBES)
-            self._index.nprobe = lists.shape[1]
-            with one_thread():
-                parts.append(self._index.search_preassigned(batch, k, lists, closeness))
-        scores, labels = (np.vstack(arrays) for arrays in zip(*parts, strict=True))
+        with one_thread():
+            closeness, lists = self._centroids.search(queries, self._index.nprobe)
+            scores, labels = self._index.search_preassigned(queries, k, lists, closeness)
         return Hits(labels, np.where(labels < 0, -np.inf, scores))
 
     def verify(self) -> None:
@@ -79,10 +76,10 @@ class Shard:
         if (self._trailer.magic, self._trailer.width) != (MAGIC, width):
             raise self._damaged("it is cut short, or from another release")
         count = self._trailer.lists
-        tables = self._bytes[: -TRAILER.size][-count * (width * 4 + 8) :]
+        tables = self._bytes[: -TRAILER.size][-(whole_blocks(count) * width // 2 + count * 8) :]
         if zlib.crc32(tables.data) != self._trailer.tables_checksum:
             raise self._damaged("its centroids fail their checksum")
-        self._centroids = tables[: -count * 8].view("<f4").reshape(count, width)
+        self._centroids = _centroid_scanner(width, count, tables[: -count * 8])
         sizes = tables[-count * 8 :].view("<u8").copy()
         self._lists_bytes = int(sizes.sum()) * (width // 4 + 8)
         if self._lists_bytes + len(tables) + TRAILER.size != len(self._bytes):
@@ -107,7 +104,23 @@ def one_thread() -> Iterator[None]:
         faiss.omp_set_num_threads(threads)
 
 
-def _scanner(width: int, lists: "faiss.OnDiskInvertedLists") -> "faiss.IndexIVFPQFastScan":
+def whole_blocks(count: int) -> int:
+    return count + -count % BLOCK
+
+
+def _centroid_scanner(width: int, count: int, packed: np.ndarray) -> Any:
+    """Three times as fast as a matrix product, which would be the largest part of a search."""
+    index: Any = faiss.IndexPQFastScan(width, width, 4, faiss.METRIC_INNER_PRODUCT)
+    faiss.copy_array_to_vector(np.tile(codec.LEVELS, width), index.pq.centroids)
+    index.codes.resize(len(packed))
+    faiss.rev_swig_ptr(index.codes.get(), len(packed))[:] = packed
+    index.ntotal, index.ntotal2 = count, whole_blocks(count)
+    index.is_trained = True
+    index.implem = _RESERVOIR
+    return index
+
+
+def _list_scanner(width: int, lists: "faiss.OnDiskInvertedLists") -> Any:
     """A fast-scan index over mapped lists; `read_index` would copy them all into memory."""
     index = faiss.IndexIVFPQFastScan(
         faiss.IndexFlatIP(width), width, lists.nlist, width // 2, 4, faiss.METRIC_INNER_PRODUCT
@@ -115,5 +128,6 @@ def _scanner(width: int, lists: "faiss.OnDiskInvertedLists") -> "faiss.IndexIVFP
     faiss.copy_array_to_vector(np.tile(CODEBOOK.ravel(), width // 2), index.pq.centroids)
     index.by_residual = False
     index.is_trained = True
+    index.nprobe = min(PROBES, lists.nlist)
     index.replace_invlists(lists, False)
     return index

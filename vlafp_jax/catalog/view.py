@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 DECODED_BYTES = 256 << 20  # unindexed references past this are read again for each search
 _STREAMED_ROWS = 1 << 16
-_EXTRA_CANDIDATES = 8  # re-ranked beyond the k asked for
+_EXTRA_CANDIDATES = 4  # re-ranked beyond the k asked for
 _MOST_CANDIDATES = 1 << 14
 
 # Searches shards for the k best candidates of each query, perhaps on other machines.
