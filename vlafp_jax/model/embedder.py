@@ -11,15 +11,15 @@ from vlafp_jax.model.tuned import encode, fold
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.paths import cache_dir
 
-_CPU_BATCH_FRAMES = 512  # activations stay in the cache, and a live stream wastes little
+_CPU_BATCH_FRAMES = 640  # activations stay in the cache, and a live stream wastes little
 _ACCELERATOR_BATCH_FRAMES = 8192
-_SHORTEST_BUCKET = 16
+_SHORTEST_BUCKET = 8
 
 _encode = jax.jit(encode, static_argnums=(3, 4))
 
 
 def bucket_lengths(lengths: np.ndarray) -> np.ndarray:
-    """Round up to 16, 20, 24, 32, 40, 48, 64, ...: three steps an octave."""
+    """Round up to 8, 10, 12, 16, 20, 24, 32, ...: three steps an octave."""
     lengths = np.maximum(lengths, _SHORTEST_BUCKET)
     octave = 2 ** np.floor(np.log2(lengths)).astype(np.int64)
     quarters = -(-4 * lengths // octave)

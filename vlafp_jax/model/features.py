@@ -3,7 +3,6 @@
 Axes: r rows, s slots, t frames, b bands.
 """
 
-import os
 from functools import cache
 
 import jax
@@ -13,7 +12,8 @@ import numpy as np
 from vlafp_jax.settings import FrontEnd
 
 _TINY = 1e-30
-_NEIGHBOURHOOD_BANDS = float(os.environ.get("NB", 12))
+_ENVELOPE_BANDS = 10
+_WHITENING = 0.75  # short of 1, so that bands which hold only noise stay quieter
 
 
 def segment_mean(values: jax.Array, members: jax.Array) -> jax.Array:
@@ -30,30 +30,30 @@ def input_features(mel: jax.Array, members: jax.Array, front_end: FrontEnd) -> j
     floor = 10 ** (-front_end.range_db / 10)
     if front_end.features == "decibels":
         return 40 * jnp.log10(jnp.maximum(relative, floor)) / front_end.range_db + 2
-    # How far each cell stands out from its neighbours in frequency, and from its band's level
-    # in time. Both cancel equalisation, and both ignore the valleys that noise fills in.
-    magnitude = jnp.sqrt(relative + floor)
-    across_bands = magnitude @ _smoothing(front_end.bands)
-    across_time = _to_frames(segment_mean(magnitude, members), members) + floor
-    F = os.environ.get("F", "ab")
-    f = lambda m: jnp.log1p(jnp.square(m)) - 0.7
-    out = []
-    if "a" in F:
-        out.append(f(magnitude / across_bands))
-    if "b" in F:
-        out.append(f(magnitude / across_time))
-    if "c" in F:
-        out.append(f(magnitude / across_time.mean(-1, keepdims=True)))
-    if "d" in F:
-        out.append(
-            f(
-                magnitude
-                / jnp.sqrt(across_bands * (across_time @ _smoothing(front_end.bands)) + floor)
-            )
-        )
-    if "e" in F:
-        out.append(f(magnitude / (across_time @ _smoothing(front_end.bands))))
-    return jnp.concatenate(out, axis=-1)
+    return _with_time_terms(_contrast(relative + floor, members), members)
+
+
+def _contrast(power: jax.Array, members: jax.Array) -> jax.Array:
+    """Magnitudes against the segment's smooth spectral envelope, with a mean of zero.
+
+    Dividing by the envelope cancels most equalisation. Unlike decibels, magnitudes stress the
+    peaks, which survive noise, over the valleys, which it fills.
+    """
+    envelope = segment_mean(power, members) @ _smoothing(power.shape[-1])
+    magnitude = jnp.sqrt(power) * _to_frames((envelope + _TINY) ** (-_WHITENING / 2), members)
+    level = segment_mean(magnitude.mean(axis=-1, keepdims=True), members)
+    return magnitude * _to_frames(1 / (level + _TINY), members) - 1
+
+
+def _with_time_terms(features: jax.Array, members: jax.Array) -> jax.Array:
+    """Add copies weighted by cosines across the segment, so that a mean keeps the order of events.
+
+    The cosines span the segment whatever its length, so they stretch with the tempo.
+    """
+    lengths = jnp.maximum(members.sum(axis=-1, keepdims=True), 1)
+    places = ((jnp.cumsum(members, axis=-1) - 0.5) / lengths * members).sum(axis=1)[..., None]
+    terms = [features * (1.4 * jnp.cos(cycles * jnp.pi * places)) for cycles in (1, 2)]
+    return jnp.concatenate([features, *terms], axis=-1)
 
 
 def _to_frames(values: jax.Array, members: jax.Array) -> jax.Array:
@@ -64,5 +64,5 @@ def _to_frames(values: jax.Array, members: jax.Array) -> jax.Array:
 @cache
 def _smoothing(bands: int) -> np.ndarray:
     distance = np.abs(np.arange(bands)[:, None] - np.arange(bands))
-    weights = np.maximum(0, 1 - distance / _NEIGHBOURHOOD_BANDS)
+    weights = np.maximum(0, 1 - distance / _ENVELOPE_BANDS)
     return (weights / weights.sum(axis=0)).astype(np.float32)

@@ -77,7 +77,7 @@ class BatchMaker:
         spans = self._choose_anchors(spans[spans[:, 1] <= len(frames) - margin], frames.mel, rng)
         if not len(spans):
             return []
-        views = [[self._shorten(frames.mel[start:end], rng)] for start, end in spans]
+        views = [[frames.mel[start:end]] for start, end in spans]
         # Distort only what the anchors need, with the context that rings on into them.
         first = max(0, spans.min() - margin)
         needed = samples[first * front_end.hop : (context + spans.max() + margin) * front_end.hop]
@@ -85,7 +85,7 @@ class BatchMaker:
             distorted, tempo = self._source.augmenter.distort(needed, rng)
             mel = compute_frames(distorted, front_end).mel
             for view, span in zip(views, spans + context - first, strict=True):
-                view.append(self._shorten(self._cut_positive(mel, span, tempo, rng), rng))
+                view.append(self._silence_edge(self._cut_positive(mel, span, tempo, rng), rng))
         return [Example(view, recording) for view in views]
 
     def _choose_anchors(
@@ -116,9 +116,8 @@ class BatchMaker:
         first = max(0, min(round(start), len(mel) - length))
         return mel[first : first + length]
 
-    def _shorten(self, view: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        if rng.random() >= self._config.augmentation.shortening:
+    def _silence_edge(self, view: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if rng.random() >= self._config.augmentation.silent_edge:
             return view
-        length = rng.integers(len(view) // 2 + 1, len(view) + 1)
-        first = (len(view) - length) // 2
-        return view[first : first + length]
+        kept = np.arange(len(view)) >= rng.uniform(0, len(view) / 2)
+        return view * kept[:: rng.choice([-1, 1]), None]

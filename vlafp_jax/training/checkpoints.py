@@ -22,6 +22,7 @@ _FREE_ON_RESUME = {
     "log_every",
     "validate_every",
     "validation_anchors",
+    "calibration_clips",
     "checkpoint_every",
     "workers",
     "multi_host",

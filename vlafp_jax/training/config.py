@@ -37,7 +37,7 @@ class Augmentation:
     compression: float = 0.0  # includes clipping
     codec: float = 0.0
     jitter_seconds: float = 0.0  # of a positive's boundaries
-    shortening: float = 0.0  # of cutting a view to as little as half a fixed window
+    silent_edge: float = 0.0  # of silencing up to half of a positive, as a clip's edge does
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,8 @@ class Optimisation:
     final_rate_share: float = 0.0  # where it ends, against learning_rate
     weight_decay: float = 0.0
     temperature: float = 0.05
+    spread_weight: float = 0.0  # of the loss that keeps different recordings orthogonal
+    linear_start: bool = False  # begin close to a linear map of the segment's mean
     precision: Literal["auto", "float32", "bfloat16"] = "auto"  # auto: bfloat16 on a GPU
 
 
@@ -71,6 +73,7 @@ class TrainConfig:
     log_every: int = 50
     validate_every: int = 1000
     validation_anchors: int = 1000
+    calibration_clips: int = 500  # validation queries that fit the matcher's score; 0 for none
     checkpoint_every: int = 1000
     workers: int = 0  # threads that prepare batches; 0 for half the cores
     multi_host: bool = False  # join the other hosts through jax.distributed

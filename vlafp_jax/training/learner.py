@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import jax
+import jax.numpy as jnp
 
 from vlafp_jax.model.encoder import Encoder
 from vlafp_jax.model.packing import PackedRows
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.training.batches import Batch
 from vlafp_jax.training.config import TrainConfig
-from vlafp_jax.training.loss import supcon_loss
+from vlafp_jax.training.loss import spread_loss, supcon_loss
 
 Params = Any
 
@@ -40,15 +41,29 @@ class VlafpLearner:
         return Encoder(self.config.architecture, self.config.front_end, precision)
 
     def init(self, key: jax.Array, batch: Batch) -> Params:
-        return self._encoder.init(key, batch.rows.mel[:1], batch.rows.members[:1])["params"]
+        params = self._encoder.init(key, batch.rows.mel[:1], batch.rows.members[:1])["params"]
+        if not self.config.optimisation.linear_start:
+            return params
+        # A linear map of the mean is already a good fingerprint, and random layers only blur it.
+        for layer in params.values():
+            for name in {"out", "down"} & set(layer):
+                layer[name]["kernel"] *= 0.1
+        size = self.config.architecture
+        if size.cross_attention:
+            params["segment_init"]["kernel"] = jnp.tile(jnp.eye(size.width), size.heads)
+        return params
 
     def embed(self, params: Params, rows: PackedRows) -> jax.Array:
-        return jax.numpy.asarray(self._encoder.apply({"params": params}, *rows))
+        return jnp.asarray(self._encoder.apply({"params": params}, *rows))
 
     def loss(self, params: Params, batch: Batch, key: jax.Array) -> jax.Array:
-        labels = jax.numpy.ravel(batch.labels)
+        labels = jnp.ravel(batch.labels)
         fingerprints = self.embed(params, batch.rows).reshape(len(labels), -1)
-        return supcon_loss(fingerprints, labels, self.config.optimisation.temperature)
+        settings = self.config.optimisation
+        loss = supcon_loss(fingerprints, labels, settings.temperature)
+        if settings.spread_weight:
+            loss += settings.spread_weight * spread_loss(fingerprints, jnp.ravel(batch.recordings))
+        return loss
 
     def weights(self, params: Params) -> Weights:
         config = self.config

@@ -1,4 +1,4 @@
-"""The supervised contrastive loss."""
+"""The training objectives."""
 
 import jax
 import jax.numpy as jnp
@@ -16,3 +16,15 @@ def supcon_loss(fingerprints: jax.Array, labels: jax.Array, temperature: float) 
     log_shares = jnp.where(positives, jax.nn.log_softmax(logits), 0)
     counts = positives.sum(axis=1)
     return -jnp.sum(log_shares.sum(axis=1) / jnp.maximum(counts, 1)) / jnp.sum(counts > 0)
+
+
+def spread_loss(fingerprints: jax.Array, recordings: jax.Array) -> jax.Array:
+    """Mean squared similarity between different recordings, times the width; 1 at best.
+
+    The contrastive loss is content with the few dimensions that tell one batch apart. Telling a
+    catalogue apart takes all of them. Rows of recording -1 take no part.
+    """
+    present = recordings >= 0
+    unrelated = (recordings[:, None] != recordings[None, :]) & present[:, None] & present[None, :]
+    squares = jnp.where(unrelated, jnp.square(fingerprints @ fingerprints.T), 0)
+    return fingerprints.shape[1] * squares.sum() / jnp.maximum(unrelated.sum(), 1)
