@@ -133,4 +133,5 @@ def _transformers() -> Any:
     except ImportError as error:
         raise ConfigError(f"this method needs {error.name}; pip install '.[hub]'") from error
     transformers.logging.set_verbosity_error()
+    transformers.logging.disable_progress_bar()
     return transformers
