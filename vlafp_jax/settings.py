@@ -8,6 +8,13 @@ from typing import Literal
 
 import numpy as np
 
+from vlafp_jax.errors import ConfigError
+
+
+def require(condition: bool, rule: str) -> None:
+    if not condition:
+        raise ConfigError(f"invalid setting: {rule}")
+
 
 @dataclass(frozen=True)
 class FrontEnd:
@@ -21,6 +28,14 @@ class FrontEnd:
     high_hz: float = 4000.0
     range_db: float = 80.0  # below each segment's own peak
     features: Literal["decibels", "contrast"] = "decibels"
+
+    def __post_init__(self) -> None:
+        require(0 < self.hop <= self.window, "front_end.hop must be from 1 to front_end.window")
+        require(min(self.bands, self.range_db) > 0, "front_end.bands and range_db must be above 0")
+        require(
+            0 <= self.low_hz < self.high_hz <= self.sample_rate / 2,
+            "front_end.low_hz must be below high_hz, and that at most half the sample_rate",
+        )
 
     def to_frames(self, seconds: float) -> int:
         return round(seconds * self.sample_rate / self.hop)
@@ -41,6 +56,17 @@ class Segmentation:
     hop_seconds: float = 0.5  # "fixed" only
     pelt_penalty: float = 1.0
 
+    def __post_init__(self) -> None:
+        require(self.theta >= 0, "segmentation.theta must be from 0 to inf")
+        require(
+            0 < self.min_seconds <= self.max_seconds,
+            "segmentation.min_seconds must be above 0, and at most max_seconds",
+        )
+        require(
+            min(self.window_seconds, self.hop_seconds, self.pelt_penalty) > 0,
+            "segmentation.window_seconds, hop_seconds and pelt_penalty must be above 0",
+        )
+
 
 @dataclass(frozen=True)
 class Architecture:
@@ -56,3 +82,11 @@ class Architecture:
     cross_attention: bool = True
     positions: Literal["none", "rotary"] = "none"
     double_residual: bool = False
+
+    def __post_init__(self) -> None:
+        widths = self.width, self.head_width, self.cross_head_width, self.ffn_width
+        require(min(self.blocks, self.heads, *widths) > 0, "architecture sizes must be above 0")
+        require(
+            self.positions == "none" or self.head_width % 2 == 0,
+            "architecture.head_width must be even for rotary positions",
+        )

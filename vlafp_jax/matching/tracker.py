@@ -1,18 +1,26 @@
 """Starts tracks from a query's nearest neighbours, and follows them until they end."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vlafp_jax.audio.frames import Framer
+from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.seeds import HIT, Seed, find_hits, rank_seeds
 from vlafp_jax.matching.track import Track
 from vlafp_jax.matching.windows import QueryWindows
 from vlafp_jax.records import Library
 
+if TYPE_CHECKING:
+    from vlafp_jax.fingerprinter import Fingerprinter
+
 # Playing a recording faster or slower moves its pitch too, and fingerprints tolerate little of
 # that; so some windows are also looked up with each of these changes undone.
 PITCHES = (1.02, 1.04, 1.06, 0.98, 0.96)
+_HISTORY_SECONDS = 40.0  # how far back a track that starts late can reach
 _HIT_MEMORY_SECONDS = 4.0
 _SAME_LINE_SECONDS = 0.3
 _STRONG_SUPPORT = 2.0  # which chance seldom reaches, so such seeds are not rationed
@@ -31,19 +39,70 @@ class Pace:
     pitch_stride: int  # each other pitch is tried on one window in this many
 
 
+# Pitch strides are prime, so that the probes drift through every phase of a reference's segments.
+RECORDING = Pace(
+    round_seconds=20.48, patience_seconds=8, seeds=10, least_evidence=0.8, pitch_stride=11
+)
+LIVE = replace(RECORDING, round_seconds=0.64, patience_seconds=2.5, seeds=1)
+CLIP = replace(RECORDING, seeds=12, least_evidence=0.3, pitch_stride=5)
+
+
 class Tracker:
+    """Works in rounds of a fixed length, so the tracks do not depend on the size of the blocks."""
+
     def __init__(
-        self, library: Library, windows: QueryWindows, pace: Pace, *, chance: float, spacing: float
+        self, fingerprinter: "Fingerprinter", library: Library, calibration: Calibration, pace: Pace
     ) -> None:
-        self._library, self._windows, self._pace = library, windows, pace
-        self._chance, self._spacing = chance, spacing
+        self._library, self._pace, self._chance = library, pace, calibration.chance
+        segmentation = fingerprinter.segmentation
+        fixed = segmentation.method == "fixed"
+        self._spacing = segmentation.hop_seconds if fixed else calibration.window_seconds
+        self._rate = fingerprinter.sample_rate
+        self._round_samples = round(pace.round_seconds * self._rate)
+        self._framer = Framer(fingerprinter.weights.front_end)
+        self._windows = QueryWindows(fingerprinter, calibration.window_seconds)
+        self._samples = 0
+        self._pending: list[np.ndarray] = []
         self._searched = 0
         self._hits = np.empty(0, HIT)
         self._recent: list[Track] = []  # ended, but their hits must not start new tracks
         self.open: list[Track] = []
 
-    def advance(self, *, final: bool) -> list[Track]:
-        """Take in the new windows, and return the tracks that have ended."""
+    @property
+    def seconds(self) -> float:
+        """Of the query so far."""
+        return self._samples / self._rate
+
+    @property
+    def earliest_time(self) -> float:
+        """No track that is open, or still to start, reaches back before this."""
+        starts = [track.times[track.first] for track in self.open]
+        return min([self._windows.first * self._windows.step, *starts])
+
+    def feed(self, samples: np.ndarray) -> Iterator[list[Track]]:
+        """For each round that these samples complete, the tracks that ended in it."""
+        while len(samples):
+            room = self._round_samples - self._samples % self._round_samples
+            part, samples = samples[:room], samples[room:]
+            self._pending.append(np.array(part, np.float32))
+            self._samples += len(part)
+            if len(part) == room:
+                yield self._round(final=False)
+
+    def finish(self) -> list[Track]:
+        self._pending.append(self._framer.closing_silence())
+        return self._round(final=True)
+
+    def _round(self, *, final: bool) -> list[Track]:
+        windows = self._windows
+        windows.forget_before(windows.end - round(_HISTORY_SECONDS / windows.step))
+        windows.append(self._framer.feed(np.concatenate(self._pending)))
+        self._pending = []
+        if final:
+            windows.close()
+        return self._advance(final=final)
+
+    def _advance(self, *, final: bool) -> list[Track]:
         since = self._searched * self._windows.step
         self._hits = np.concatenate(
             [self._hits[self._hits["time"] > since - _HIT_MEMORY_SECONDS], self._search()]

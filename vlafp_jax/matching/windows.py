@@ -1,7 +1,7 @@
 """The recent past of a query, as densely overlapping windows.
 
 Segment boundaries move under noise and with the starting point, so a query is not segmented as
-references are. A window every eighth of a second puts one close to every reference segment.
+references are. Six or so windows a second put one close to every reference segment.
 """
 
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from vlafp_jax.audio.frames import Frames, audible, to_mel
 if TYPE_CHECKING:
     from vlafp_jax.fingerprinter import Fingerprinter
 
-STEP_SECONDS = 0.125
+STEP_SECONDS = 0.15
 
 
 class QueryWindows:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from vlafp_jax.settings import Architecture, FrontEnd, Segmentation
+from vlafp_jax.settings import Architecture, FrontEnd, Segmentation, require
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,10 @@ class Data:
     voice_over_share: float = 0.0  # of excerpts that are speech over the dataset's audio
     source_speed: float = 1.0  # above 1, excerpts are replayed up to this much faster or slower
     validation_share: float = 0.05  # of files, chosen by name
+
+    def __post_init__(self) -> None:
+        require(0 <= self.validation_share < 1, "data.validation_share must be from 0 to below 1")
+        require(self.source_speed >= 1, "data.source_speed must be 1 or more")
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,13 @@ class Augmentation:
     jitter_seconds: float = 0.0  # of a positive's boundaries
     silent_edge: float = 0.0  # of silencing up to half of a positive, as a clip's edge does
 
+    def __post_init__(self) -> None:
+        require(
+            0.5 <= self.tempo[0] <= self.tempo[1] <= 2,
+            "augmentation.tempo must be LOW,HIGH within 0.5 to 2",
+        )
+        require(self.snr_db[0] <= self.snr_db[1], "augmentation.snr_db must be LOW,HIGH")
+
 
 @dataclass(frozen=True)
 class Batching:
@@ -47,6 +58,13 @@ class Batching:
     anchors_per_excerpt: int = 1  # more share the cost of distorting it
     excerpt_seconds: float = 6.0  # that the anchors are chosen from
     context_seconds: float = 0.0  # before the anchors, so that its reverberation carries over
+
+    def __post_init__(self) -> None:
+        require(self.anchors >= 2, "batching.anchors must be 2 or more")
+        require(
+            min(self.positives, self.anchors_per_excerpt) >= 1,
+            "batching.positives and anchors_per_excerpt must be 1 or more",
+        )
 
 
 @dataclass(frozen=True)
@@ -62,6 +80,12 @@ class Optimisation:
     spread_weight: float = 0.0  # of the loss that keeps different recordings orthogonal
     linear_start: bool = False  # begin close to a linear map of the segment's mean
     precision: Literal["auto", "float32", "bfloat16"] = "auto"  # auto: bfloat16 on a GPU
+
+    def __post_init__(self) -> None:
+        require(
+            min(self.learning_rate, self.temperature) > 0,
+            "optimisation.learning_rate and temperature must be above 0",
+        )
 
 
 @dataclass(frozen=True)
@@ -84,3 +108,14 @@ class TrainConfig:
     augmentation: Augmentation = field(default_factory=Augmentation)
     batching: Batching = field(default_factory=Batching)
     optimisation: Optimisation = field(default_factory=Optimisation)
+
+    def __post_init__(self) -> None:
+        require(self.steps > 0 or self.epochs > 0, "steps or epochs must be above 0")
+        require(
+            min(self.steps, self.seed, self.workers) >= 0,
+            "steps, seed and workers must be 0 or more",
+        )
+        require(
+            min(self.log_every, self.validate_every, self.checkpoint_every) > 0,
+            "log_every, validate_every and checkpoint_every must be above 0",
+        )

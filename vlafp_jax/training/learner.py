@@ -11,8 +11,10 @@ from vlafp_jax.model.encoder import Encoder
 from vlafp_jax.model.packing import PackedRows
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.training.batches import Batch
+from vlafp_jax.training.calibration import calibrate
 from vlafp_jax.training.config import TrainConfig
 from vlafp_jax.training.loss import spread_loss, supcon_loss
+from vlafp_jax.training.sources import Source
 
 Params = Any
 
@@ -32,6 +34,7 @@ class Learner(Protocol):
 @dataclass(frozen=True)
 class VlafpLearner:
     config: TrainConfig
+    validation: Source | None = None  # to calibrate the saved weights' scores on
 
     @property
     def _encoder(self) -> Encoder:
@@ -72,6 +75,9 @@ class VlafpLearner:
         )
 
     def save(self, params: Params, workdir: Path) -> Path:
-        path = workdir / "weights.npz"
-        self.weights(params).save(path)
+        path, weights = workdir / "weights.npz", self.weights(params)
+        weights.save(path)
+        if self.validation and self.config.calibration_clips:
+            clips, seed = self.config.calibration_clips, self.config.seed
+            calibrate(weights, self.validation, clips=clips, seed=seed).save(path)
         return path

@@ -57,8 +57,8 @@ def train(
     config: TrainConfig, learner: Learner | None = None, *, sources: Sources | None = None
 ) -> Trained:
     """Train, or resume the run in `config.workdir`, and write the weights there."""
-    learner = learner or VlafpLearner(config)
     sources = sources or load_sources(config)
+    learner = learner or VlafpLearner(config, sources.validation)
     with closing(RunFolder(config)) as folder:
         maker = BatchMaker(config, sources.training, row_multiple=jax.device_count())
         steps = config.steps or math.ceil(config.epochs * maker.steps_per_epoch)
