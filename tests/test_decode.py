@@ -140,6 +140,23 @@ def test_channels(load, gains):
     assert_heard(decoded, within=0, likeness=0.999)
 
 
+def test_chained_ogg_whose_links_differ(load, caplog):
+    vorbis = io.BytesIO()
+    soundfile.write(vorbis, sound(22050, 8)[4 * 22050 :], 22050, "VORBIS", format="OGG")
+    first = np.outer(sound(48000, 8)[: 4 * 48000], (1, 1))
+    decoded = load(encode(first, 48000, format="ogg", codec="libopus") + vorbis.getvalue())
+    assert_heard(decoded, at=1, seconds=8)
+    assert_heard(decoded, at=6, seconds=8, within=0.03)
+    assert not caplog.records
+
+
+def test_a_bulk_read_that_ends_early_is_finished_carefully(load, monkeypatch):
+    data = encode(sound(RATE, 60), RATE)
+    whole, bulk = load(data), decode.decode_in_bulk
+    monkeypatch.setattr(decode, "decode_in_bulk", lambda *args: [next(bulk(*args))])
+    np.testing.assert_array_equal(load(data), whole)
+
+
 def test_nan_samples_cost_only_themselves(load):
     broken = sound(48000).copy()
     broken[::500], broken[7::9000], broken[11::9000] = np.nan, np.inf, 1e30

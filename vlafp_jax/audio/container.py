@@ -43,7 +43,17 @@ class LocalFile:
         try:
             return av.open("fd:", container_options=self.options(), metadata_errors="ignore")
         except av.FFmpegError as error:
-            raise not_audio(self.name) from error
+            raise self.not_audio() from error
+
+    def has_unread_bytes(self) -> bool:
+        """Whether FFmpeg, which shares our position in the file, stopped before its end."""
+        return os.lseek(self.descriptor, 0, os.SEEK_CUR) < os.fstat(self.descriptor).st_size
+
+    def not_audio(self) -> AudioError:
+        remedy = (
+            "give an audio or video file" if self.seekable else "pipe in WAV, MP3, Ogg or MPEG-TS"
+        )
+        return AudioError(f"{self.name}: not audio, or damaged beyond reading; {remedy}")
 
 
 @contextmanager
@@ -69,10 +79,6 @@ def open_file(path: str | os.PathLike[str]) -> Iterator[LocalFile]:
             raise AudioError(f"{name}: the file is empty; copy or record it again")
         wrong_length = not regular or _wav_outruns_header(file, status.st_size)
         yield LocalFile(name, file.fileno(), regular, wrong_length)
-
-
-def not_audio(name: str) -> AudioError:
-    return AudioError(f"{name}: not audio, or damaged beyond reading; give an audio or video file")
 
 
 def select_track(container: InputContainer, name: str) -> av.AudioStream:

@@ -1,6 +1,7 @@
 """Files and arrays to mono blocks at one sample rate."""
 
 import logging
+import math
 import os
 from collections.abc import Iterable, Iterator
 
@@ -9,16 +10,16 @@ import numpy as np
 from av.container import InputContainer
 
 from vlafp_jax.audio.bulk import IrregularError, decode_in_bulk
+from vlafp_jax.audio.chains import decode_links, find_links
 from vlafp_jax.audio.container import (
     MAX_CHANNELS,
     LocalFile,
     check_limits,
-    not_audio,
     open_file,
     select_track,
 )
 from vlafp_jax.audio.mixing import downmix, silence_insane
-from vlafp_jax.audio.packets import decode_packets, resample_frames
+from vlafp_jax.audio.packets import Loss, decode_packets, resample_frames
 from vlafp_jax.errors import AudioError
 
 logger = logging.getLogger(__name__)
@@ -31,7 +32,11 @@ _ENCODER_DELAYS = {"mp3": 1105, "aac": 1024}
 def read_blocks(path: str | os.PathLike[str], sample_rate: int) -> Iterator[np.ndarray]:
     """The sound of a local file, as finite mono float32 blocks."""
     with open_file(path) as file:
-        yield from downmix(_decode_file(file, sample_rate), sample_rate)
+        blocks = downmix(_decode_file(file, sample_rate), sample_rate)
+        if (first := next(blocks, None)) is None:
+            raise AudioError(f"{file.name}: holds no sound to decode; copy or record it again")
+        yield first
+        yield from blocks
 
 
 def load_audio(path: str | os.PathLike[str], sample_rate: int) -> np.ndarray:
@@ -86,27 +91,30 @@ def _array_frames(samples: np.ndarray, rate: int) -> Iterator[av.AudioFrame]:
 
 def _decode_file(file: LocalFile, sample_rate: int) -> Iterator[np.ndarray]:
     if not file.seekable:
-        yield from _decode_carefully(file, sample_rate, skip=0)
+        yield from _decode_carefully(file, _frames(file), sample_rate, skip=0)
         return
     with file.open() as container:
-        track = select_track(container, file.name)
+        track, kind = select_track(container, file.name), container.format.name
         index, promised = track.index, _promised_seconds(container, track)
-        delay = 0 if track.start_time else _ENCODER_DELAYS.get(container.format.name, 0)
+        estimated = container.duration / av.time_base if container.duration else math.inf
+        delay = 0 if track.start_time else _ENCODER_DELAYS.get(kind, 0)
         skip = round(delay * sample_rate / track.sample_rate) if track.sample_rate else 0
+    if kind == "ogg" and len(links := find_links(file)) > 1:
+        yield from _decode_carefully(file, decode_links(file, links), sample_rate, skip=0)
+        return
     given = 0
     try:
         for block in _skip(decode_in_bulk(file, index, sample_rate), skip):
             given += len(block)
             yield block
+        # In bulk, a failure to read looks like the end of the file.
+        if given / sample_rate < estimated - 1 and file.has_unread_bytes():
+            raise IrregularError
     except IrregularError:
-        for block in _decode_carefully(file, sample_rate, skip=skip + given):
+        for block in _decode_carefully(file, _frames(file), sample_rate, skip=skip + given):
             given += len(block)
             yield block
-    if not given:
-        raise AudioError(
-            f"{file.name}: holds no sound that can be decoded; copy or record it again"
-        )
-    if given / sample_rate < promised - 0.25:
+    if 0 < given / sample_rate < promised - 0.25:
         message = "%s: cut off at %.1f s of %.1f s; using what is there"
         logger.warning(message, file.name, given / sample_rate, promised)
 
@@ -122,27 +130,33 @@ def _promised_seconds(container: InputContainer, track: av.AudioStream) -> float
     )
 
 
-def _decode_carefully(file: LocalFile, sample_rate: int, *, skip: int) -> Iterator[np.ndarray]:
-    losses: list[tuple[float, float]] = []
+def _frames(file: LocalFile) -> Iterator[av.AudioFrame | Loss]:
     with file.open() as container:
-        blocks = resample_frames(
-            decode_packets(container, select_track(container, file.name)),
-            sample_rate,
-            name=file.name,
-            block_seconds=_BLOCK_SECONDS,
-            on_loss=lambda start, seconds: losses.append((start, seconds)),
-        )
-        started = skip > sample_rate
-        try:
-            for block in _skip(blocks, skip):
-                started = True
-                yield block
-        except av.FFmpegError as error:
-            if isinstance(error, OSError):
-                raise AudioError(f"{file.name}: {error.strerror}; check the disk") from error
-            if not started:
-                raise not_audio(file.name) from error
-            logger.warning("%s: its end cannot be read; using what comes before", file.name)
+        yield from decode_packets(container, select_track(container, file.name))
+
+
+def _decode_carefully(
+    file: LocalFile, frames: Iterable[av.AudioFrame | Loss], sample_rate: int, *, skip: int
+) -> Iterator[np.ndarray]:
+    losses: list[tuple[float, float]] = []
+    blocks = resample_frames(
+        frames,
+        sample_rate,
+        name=file.name,
+        block_seconds=_BLOCK_SECONDS,
+        on_loss=lambda start, seconds: losses.append((start, seconds)),
+    )
+    started = skip > sample_rate
+    try:
+        for block in _skip(blocks, skip):
+            started = True
+            yield block
+    except av.FFmpegError as error:
+        if isinstance(error, OSError):
+            raise AudioError(f"{file.name}: {error.strerror}; check the disk") from error
+        if not started:
+            raise file.not_audio() from error
+        logger.warning("%s: its end cannot be read; using what comes before", file.name)
     if losses:
         message = "%s: damaged at %.1f s; decoded past it, with %.2f s of silence in all"
         logger.warning(message, file.name, losses[0][0], sum(seconds for _, seconds in losses))

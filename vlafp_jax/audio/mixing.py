@@ -76,7 +76,10 @@ def downmix(blocks: Iterable[np.ndarray], sample_rate: int) -> Iterator[np.ndarr
 def _mix(windows: np.ndarray) -> np.ndarray:
     """The mean of [windows, samples, channels], with channels that would cancel turned over."""
     channels = windows.shape[2]
-    mix = sum(windows[:, :, channel] for channel in range(channels)) / np.float32(channels)
+    mix = windows[:, :, 0].copy()
+    for channel in range(1, channels):  # far quicker than a sum over so short an axis
+        mix += windows[:, :, channel]
+    mix /= channels
     flat = windows.reshape(len(windows), -1)
     energy = np.einsum("ws,ws->w", flat, flat) / channels
     for index in np.flatnonzero(np.einsum("ws,ws->w", mix, mix) < _CANCELLED * energy):
