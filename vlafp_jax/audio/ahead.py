@@ -22,19 +22,32 @@ class ReadAhead(Generic[Item]):
     def __init__(self, source: Iterable[Item], *, depth: int) -> None:
         self._queue: queue.Queue[Item | _End] = queue.Queue(depth)
         self._closed = False
+        self._end: _End | None = None
         self._thread = threading.Thread(target=self._produce, args=[source], daemon=True)
         self._thread.start()
 
-    def get(self, timeout: float | None = None) -> Item:
-        """The next item. Raises `queue.Empty` on timeout, and `StopIteration` at the end."""
-        item = self._queue.get(timeout=timeout)
-        if isinstance(item, _End):
-            self._queue.put(item)
-            raise item.error or StopIteration
-        return item
+    def take(self, timeout: float | None, limit: int | None = None) -> list[Item]:
+        """The items that are ready, after waiting for the first. The source's error comes last."""
+        items: list[Item] = []
+        with suppress(queue.Empty):
+            while self._end is None and len(items) < (limit or self._queue.maxsize):
+                item = self._queue.get(block=not items, timeout=timeout)
+                if isinstance(item, _End):
+                    self._end = item
+                else:
+                    items.append(item)
+        if not items and self._end is not None and self._end.error:
+            raise self._end.error
+        return items
+
+    @property
+    def is_finished(self) -> bool:
+        return self._end is not None
 
     def __next__(self) -> Item:
-        return self.get()
+        for item in self.take(None, limit=1):
+            return item
+        raise StopIteration
 
     def __iter__(self) -> Iterator[Item]:
         return self

@@ -1,7 +1,6 @@
 """What users give as audio: files, folders and arrays."""
 
 import os
-import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -53,7 +52,7 @@ def name_of(audio: Audio) -> str:
 def expand(paths: Iterable[StrPath], on_error: OnError) -> list[str]:
     """`paths` as given, with each folder replaced by the audio under it."""
     files = []
-    for path in map(os.fspath, paths):
+    for path in (os.fspath(each) for each in paths):
         if path in ("", STANDARD_INPUT) or not os.path.isdir(path):  # noqa: PTH112  never raises
             files.append(path)
         elif found := find_audio(Path(path), on_error=on_error):
@@ -80,10 +79,7 @@ def _until_cancelled(
     blocks: ReadAhead[np.ndarray], cancel: threading.Event | None
 ) -> Iterator[np.ndarray]:
     while not (cancel and cancel.is_set()):
-        try:
-            yield blocks.get(timeout=0.2)
-        except queue.Empty:
-            continue
-        except StopIteration:
+        yield from blocks.take(timeout=0.2, limit=1)
+        if blocks.is_finished:
             return
     raise CancelledError

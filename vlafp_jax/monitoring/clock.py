@@ -15,15 +15,15 @@ class Clock:
 
     def __init__(self, start: datetime | None = None) -> None:
         self._start = start
-        self._delays: deque[tuple[float, float]] = deque()  # (arrival, delay), least delay first
+        self._delays: deque[tuple[float, float]] = deque()  # (position, delay), least delay first
 
     def observe(self, position: float, arrival: float) -> None:
         """Note that the audio up to `position` had arrived by the POSIX time `arrival`."""
         delay = arrival - position
         while self._delays and self._delays[-1][1] >= delay:
             self._delays.pop()
-        self._delays.append((arrival, delay))
-        while self._delays[0][0] < arrival - _MEMORY_SECONDS:
+        self._delays.append((position, delay))
+        while self._delays[0][0] < position - _MEMORY_SECONDS:
             self._delays.popleft()
 
     def utc(self, position: float) -> datetime | None:

@@ -1,7 +1,6 @@
 """The matcher over one unbroken stretch of a source."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -59,20 +58,20 @@ class Listener:
             self._progress.utc_start = self.clock.utc(0)  # A live clock takes a moment to settle.
         if self._recent:
             self._recent.append(block)
-        return self._airings(self._monitor.feed(block))
+        return [self._airing(match) for match in self._monitor.feed(block)]
 
     def finish(self) -> list[Airing]:
-        return self._airings(self._monitor.finish())
+        return [self._airing(match) for match in self._monitor.finish()]
 
-    def _airings(self, matches: Iterable[Match]) -> list[Airing]:
-        airings = []
-        for match in matches:
-            start, end = self._origin + match.query_start, self._origin + match.query_end
-            sound = (
-                self._recent.excerpt(match.query_start, match.query_end) if self._recent else b""
-            )
-            fields = vars(match) | {"query_start": start, "query_end": end, "_excerpt": sound}
-            airings.append(
-                Airing(**fields, utc_start=self.clock.utc(start), utc_end=self.clock.utc(end))
-            )
-        return airings
+    def _airing(self, match: Match) -> Airing:
+        """The matcher counts from this stretch's start; an airing counts from the source's."""
+        start, end = match.query_start, match.query_end
+        return replace(
+            Airing(**vars(match)),
+            query_start=self._origin + start,
+            query_end=self._origin + end,
+            alignment=tuple((self._origin + at, to, how) for at, to, how in match.alignment),
+            utc_start=self.clock.utc(self._origin + start),
+            utc_end=self.clock.utc(self._origin + end),
+            _excerpt=self._recent.excerpt(start, end) if self._recent else b"",
+        )

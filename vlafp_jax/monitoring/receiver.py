@@ -28,7 +28,8 @@ BURST_PATIENCE = 3
 _BLOCK_SECONDS = 0.25
 _SHORTEST_GAP_SECONDS = 1.0  # Less is a glitch that no airing fits in.
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.5, 30.0
-_FIRST_CONTACT_ATTEMPTS = 4
+_ATTEMPTS = 4  # at a download, or at a stream that has never been heard
+_NOT_AUDIO = "the server sent no usable audio"
 _LONGEST_REPLAY_SECONDS = 120.0
 _ENDLESS_BYTES = 2**31 - 2**20  # Some servers declare a huge length instead of none.
 
@@ -57,9 +58,10 @@ def receive_pipe(path: str, sample_rate: int) -> Iterator[Received]:
                 heard = True
                 yield item
         except av.FFmpegError as error:
-            raise AudioError(f"{path}: {error.strerror}; check what writes to the pipe") from None
-    if not heard:
-        raise AudioError(f"{path}: no sound came through; pipe in WAV, MP3, Ogg or MPEG-TS")
+            if heard:
+                raise AudioError(f"{path}: {error.strerror}; check what feeds the pipe") from None
+        if not heard:
+            raise file.not_audio()
 
 
 class StreamReceiver:
@@ -70,53 +72,61 @@ class StreamReceiver:
     ) -> None:
         self._address, self._name = address, redact(address)
         self._rate, self._options, self._stop = sample_rate, options, stop
-        self._live = True
+        self._live, self._heard = True, False
         self._last_timestamp: float | None = None
 
     def receive(self) -> Iterator[Received]:
         if not self._address.lower().startswith(("http://", "https://")):
             raise AudioError(f"{self._name}: unsupported kind of address; use http:// or https://")
-        heard, failures, lost_at = False, 0, time.monotonic()
+        failures, lost_at = 0, time.monotonic()
         while True:
+            connected = False
             try:
-                for item in self._connection():
-                    heard, failures, lost_at = True, 0, time.monotonic()
-                    yield item
-                if not self._live and not failures:
+                with self._open() as container:
+                    connected, ends = True, self._has_end(container)
+                    for item in self._listen(container, ends=ends):
+                        self._heard, failures, lost_at = True, 0, time.monotonic()
+                        yield item
+                if ends and self._heard:
+                    if self._live:
+                        logger.warning("%s: its playlist says that it is over", self._name)
                     return
                 reason = "the stream ended"
             except av.FFmpegError as error:  # Its full text holds the address, password and all.
-                reason = _explain(error)
+                reason = _explain(error, connected=connected)
             except AudioError:
-                if not heard:
+                if not self._heard:
                     raise
-                reason = "the server sent no usable audio"
+                reason = _NOT_AUDIO
             failures += 1
-            limit = self._options.retry_seconds
-            if limit is None:
-                hopeless = not heard and failures >= _FIRST_CONTACT_ATTEMPTS
-            else:
-                hopeless = time.monotonic() - lost_at >= limit
             yield Break(reason)
-            if hopeless:
+            if self._is_hopeless(failures, time.monotonic() - lost_at):
                 raise AudioError(f"{self._name}: {reason}; check the address, or raise --retry-for")
-            wait = min(_FIRST_RETRY_SECONDS * 2 ** min(failures - 1, 10), _LONGEST_RETRY_SECONDS)
-            if failures == 1 and (heard or limit):
+            if failures == 1 and (self._heard or self._options.retry_seconds):
                 logger.warning("%s: %s; reconnecting", self._name, reason)
-            if self._stop.wait(wait):
+            wait = _FIRST_RETRY_SECONDS * 2 ** min(failures - 1, 20)
+            if self._stop.wait(min(wait, _LONGEST_RETRY_SECONDS)):
                 return
 
-    def _connection(self) -> Iterator[Received]:
-        with self._open() as container:
-            is_playlist = container.format.name == "hls"
-            finite = (
-                container.duration if is_playlist else 0 < (container.size or 0) < _ENDLESS_BYTES
-            )
-            self._live = not finite
-            frames = decode_packets(container, select_track(container, self._name))
-            if is_playlist or finite:
-                frames = self._unheard(frames)
-            yield from _sounds(frames, self._rate, self._name, live=self._live)
+    def _is_hopeless(self, failures: int, seconds_down: float) -> bool:
+        if self._options.retry_seconds is not None:
+            return seconds_down >= self._options.retry_seconds
+        return not (self._heard and self._live) and failures >= _ATTEMPTS
+
+    def _has_end(self, container: InputContainer) -> bool:
+        if container.format.name == "hls":
+            return bool(container.duration)
+        if self._heard and self._live:
+            return False  # A station that is down may serve an apology from a file.
+        return 0 < (container.size or 0) < _ENDLESS_BYTES
+
+    def _listen(self, container: InputContainer, *, ends: bool) -> Iterator[Received]:
+        if not self._heard:
+            self._live = not ends
+        frames = decode_packets(container, select_track(container, self._name))
+        if container.format.name == "hls" or not self._live:
+            frames = self._unheard(frames)
+        return _sounds(frames, self._rate, self._name, live=self._live)
 
     def _open(self) -> InputContainer:
         stall = self._options.stall_seconds
@@ -172,13 +182,15 @@ def _sounds(
         yield Sound(block, time.time(), live)
 
 
-def _explain(error: av.FFmpegError) -> str:
+def _explain(error: av.FFmpegError, *, connected: bool) -> str:
     if isinstance(error, av.ExitError | TimeoutError):
         return "the stream stalled"
     if isinstance(error, av.InvalidDataError):
-        return "the server sent no usable audio"
+        return _NOT_AUDIO
     if isinstance(error, av.EOFError):
         return "the stream ended"
-    if error.errno == errno.EIO:  # FFmpeg's word for a cut connection, a bad name and bad TLS.
-        return "the connection failed (network, host name or certificate)"
+    if error.errno == errno.EIO and connected:
+        return "the connection dropped"
+    if error.errno == errno.EIO:  # FFmpeg does not tell these apart.
+        return "no audio came (unknown host, untrusted certificate, or not a stream)"
     return error.strerror or "the connection failed"

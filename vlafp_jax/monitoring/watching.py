@@ -1,7 +1,7 @@
 """Following one source from start to end."""
 
+import itertools
 import os
-import queue
 import stat
 import threading
 import time
@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+
+import numpy as np
 
 from vlafp_jax.audio.address import STANDARD_INPUT, is_address
 from vlafp_jax.audio.ahead import ReadAhead
@@ -29,7 +31,7 @@ from vlafp_jax.monitoring.receiver import (
 )
 from vlafp_jax.records import Library
 
-_BLOCKS_AHEAD = 480  # two minutes
+_BLOCKS_AHEAD = 240  # one minute
 
 
 def is_live(source: Audio) -> bool:
@@ -89,18 +91,21 @@ class Watcher:
 
     def _until_stopped(self, received: ReadAhead[Received]) -> Iterator[Received | None]:
         """Items, and None while there are none. What has arrived by the stop is still given."""
-        left = _BLOCKS_AHEAD
-        while left:
-            stopping = self.stop.is_set()
-            left -= stopping
-            try:
-                yield received.get(timeout=0 if stopping else 0.2)
-            except StopIteration:
+        while not self.stop.is_set():
+            if not (batch := received.take(timeout=0.2)) and received.is_finished:
                 return
-            except queue.Empty:
-                if stopping:
-                    return
-                yield None
+            yield from _join_sounds(batch) if batch else [None]
+        yield from _join_sounds(received.take(timeout=0))
+
+
+def _join_sounds(items: list[Received]) -> Iterator[Received]:
+    """A burst as one block, so that the clock has seen all of it before it dates any of it."""
+    for is_sound, run in itertools.groupby(items, lambda item: isinstance(item, Sound)):
+        if is_sound:
+            sounds = [item for item in run if isinstance(item, Sound)]
+            yield sounds[-1]._replace(samples=np.concatenate([each.samples for each in sounds]))
+        else:
+            yield from run
 
 
 class _LiveWatch:
@@ -109,7 +114,8 @@ class _LiveWatch:
     def __init__(self, watcher: Watcher, progress: Progress, *, is_pipe: bool) -> None:
         self._watcher, self._progress = watcher, progress
         self._listener: Listener | None = None
-        self._last_heard = time.time()
+        self._last_arrival = time.time()
+        self._heard_until = datetime.now(UTC)
         self._reason: str | None = None  # of the gap that is open
         # A download, or a pipe with a start time, loses nothing by waiting.
         self._is_recording = is_pipe and watcher.options.start_time is not None
@@ -123,7 +129,9 @@ class _LiveWatch:
             start = self._progress.seconds
             if self._listener and (utc := self._listener.clock.utc(start)):
                 yield self._gap(utc, item.seconds, "missing from the stream")
-        elif time.time() - self._last_heard > BURST_PATIENCE * self._watcher.options.stall_seconds:
+        elif (
+            time.time() - self._last_arrival > BURST_PATIENCE * self._watcher.options.stall_seconds
+        ):
             yield from self._lose("the stream stalled")
 
     def finish(self) -> Iterator[Airing | Gap]:
@@ -139,23 +147,26 @@ class _LiveWatch:
             yield from self._close_gap(sound.arrival)
             clock = Clock(self._watcher.options.start_time if self._is_recording else None)
             self._listener = self._watcher.listener(self._progress, clock, live=sound.live)
-        self._last_heard = sound.arrival
+        self._last_arrival = sound.arrival
         yield from self._listener.feed(sound.samples, None if self._is_recording else sound.arrival)
 
     def _lose(self, reason: str) -> Iterator[Airing]:
         if self._is_recording:
             return
         self._reason = self._reason or reason
-        self._progress.unheard_since = datetime.fromtimestamp(self._last_heard, UTC)
-        if self._listener:
-            listener, self._listener = self._listener, None
+        listener, self._listener = self._listener, None
+        if listener:
+            # Not the last arrival: the decoder lets go of its last samples only after a stall.
+            self._heard_until = listener.clock.utc(self._progress.seconds) or self._heard_until
+        self._progress.unheard_since = self._heard_until
+        if listener:
             yield from listener.finish()
 
     def _close_gap(self, now: float) -> Iterator[Gap]:
         reason, self._reason, self._progress.unheard_since = self._reason, None, None
         if reason and not self._is_recording:
-            start = datetime.fromtimestamp(self._last_heard, UTC)
-            gap = self._gap(start, max(0.0, now - self._last_heard), reason)
+            start = self._heard_until
+            gap = self._gap(start, max(0.0, now - start.timestamp()), reason)
             self._progress.seconds = gap.query_end
             self._progress.utc_start = self._progress.utc_start or start
             yield gap
