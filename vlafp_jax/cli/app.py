@@ -4,6 +4,8 @@ Subcommands import the library inside `run`, so that `--help` and mistakes answe
 """
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -54,6 +56,8 @@ class _Version(argparse.Action):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     arguments = _parse(sys.argv[1:] if argv is None else list(argv))
+    if argv is None:
+        _tune_process()
     with Console() as console:
         try:
             arguments.run(arguments, console)
@@ -70,6 +74,15 @@ def main(argv: Sequence[str] | None = None) -> int:
             console.fail(f"{error.filename or 'output'}: {error.strerror}; check the disk")
             _discard_output()
         return 1 if console.failures else 0
+
+
+def _tune_process() -> None:
+    """Settings that only a program may make; the library leaves its host's alone."""
+    # Files already fill the cores, and idle BLAS threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing JAX makes many objects and no garbage, and at exit there is no point in collecting.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def _parse(argv: list[str]) -> argparse.Namespace:

@@ -13,11 +13,13 @@ from vlafp_jax.output.writers import FORMATS
 EXAMPLE = "vlafp segment song.flac --theta 2 --start 60 --plot segments.png"
 
 _METHODS = ("entropy", "no_silence", "pelt", "waveform", "fixed")
+_IMAGES = (".png", ".svg", ".pdf")
 _FIELDS = ("start", "end", "length")
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("audio", metavar="FILE", help="an audio file")
+    parser.add_argument("audio", metavar="FILE", nargs="?", help="an audio file")
+    parser.set_defaults(usage_error=parser.error)
     parser.add_argument("--method", choices=_METHODS, default="entropy", help="default: entropy")
     parser.add_argument(
         "--theta",
@@ -29,7 +31,6 @@ def configure(parser: ArgumentParser) -> None:
         "--plot",
         nargs="?",
         const=True,
-        type=options.file_ending_in(".png", ".svg", ".pdf"),
         metavar="IMAGE",
         help="draw the boundaries over the spectrogram and entropy (default: NAME.segments.png)",
     )
@@ -54,6 +55,7 @@ def run(arguments: Namespace, console: Console) -> None:
     from vlafp_jax.jobs.segmenting import segment_file
     from vlafp_jax.settings import Segmentation
 
+    _sort_out_names(arguments)
     segmentation = Segmentation(method=arguments.method, theta=arguments.theta)
     spans, shown = segment_file(arguments.audio, segmentation, arguments.start, arguments.length)
     rows = [
@@ -84,3 +86,13 @@ def run(arguments: Namespace, console: Console) -> None:
         image, plot_segments(shown, spans, start=arguments.start, title=title, format=format)
     )
     console.note(f"{image}: written")
+
+
+def _sort_out_names(arguments: Namespace) -> None:
+    """In `segment --plot song.flac`, the parser takes the audio for the image."""
+    if isinstance(arguments.plot, str) and PurePath(arguments.plot).suffix.lower() not in _IMAGES:
+        if arguments.audio is not None:
+            arguments.usage_error(f"{arguments.plot!r} must end in {' or '.join(_IMAGES)}")
+        arguments.audio, arguments.plot = arguments.plot, True
+    if arguments.audio is None:
+        arguments.usage_error("name an audio FILE")

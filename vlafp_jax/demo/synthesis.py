@@ -82,7 +82,7 @@ def _voice(rng: np.random.Generator, length: int, sample_rate: int) -> np.ndarra
     while onset * sample_rate < length:
         held = rng.uniform(0.1, 0.32)
         count = int(held * sample_rate)
-        pitch = register * 2 ** np.linspace(*rng.uniform(-0.3, 0.3, 2), count)
+        pitch = register * 2 ** np.linspace(rng.uniform(-0.3, 0.3), rng.uniform(-0.3, 0.3), count)
         harmonics = pitch.mean() * np.arange(1, 41)[:, None]
         formants = rng.uniform((300, 900, 2300), (850, 2200, 3400))
         strengths = 1 / (1 + ((harmonics - formants) / 110) ** 2) @ (1.0, 0.7, 0.4)

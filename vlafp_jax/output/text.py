@@ -1,7 +1,7 @@
 """Names and numbers as text that is safe to show."""
 
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 
 # Control characters, direction overrides, line separators, and the stand-ins for undecodable bytes.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -27,7 +27,10 @@ def clock_time(seconds: float) -> str:
 
 
 def iso_time(moment: datetime | None) -> str | None:
-    return moment and moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    if moment is None:
+        return None
+    rounded = moment + timedelta(microseconds=500)  # `isoformat` truncates.
+    return rounded.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def counted(count: int, noun: str) -> str:

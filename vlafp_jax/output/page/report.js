@@ -51,7 +51,9 @@ function table(id, columns, rows, { limit = Infinity, onDraw = () => {} } = {}) 
   const style = (column) => (column.text ? { class: "text" } : {});
   view.draw = () => {
     const shown = view.order(view.rows).slice(0, view.limit);
-    const cells = (row) => columns.map((column) => html("td", style(column), (column.show ?? column.value)(row)));
+    const hint = (column, row) => (column.text ? { title: column.value(row) } : {}); // Long names are cut.
+    const cells = (row) =>
+      columns.map((column) => html("td", { ...style(column), ...hint(column, row) }, (column.show ?? column.value)(row)));
     const lines = shown.map((row) => html("tr", row === view.chosen ? { class: "chosen" } : {}, cells(row)));
     byId(id).tBodies[0].replaceWith(html("tbody", {}, lines));
     onDraw(shown.length, view.rows.length);
@@ -199,7 +201,7 @@ function drawReferences() {
   table("references", [
     { title: "Reference", text: true, value: (name) => name, show: named },
     { title: "Airings", value: (name) => of(name).length },
-    { title: "In full (90% or more)", value: whole },
+    { title: "In full", value: whole },
     { title: "Airtime", value: (name) => airtime(of(name)), show: (name) => clock(airtime(of(name)), 1) },
   ], [...names].sort((a, b) => of(b).length - of(a).length));
 }
