@@ -5,7 +5,7 @@ import sqlite3
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from vlafp_jax.errors import CatalogError
@@ -145,7 +145,7 @@ def publish(draft: Path, file: Path) -> None:
     with draft.open("rb+") as written:
         os.fsync(written.fileno())
     draft.replace(file)
-    if os.name == "posix":
+    with suppress(OSError):  # some file systems cannot sync a folder
         descriptor = os.open(file.parent, os.O_RDONLY)
         try:
             os.fsync(descriptor)

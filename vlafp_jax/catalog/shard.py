@@ -25,7 +25,7 @@ BLOCK = 32  # codes that FAISS scans at once
 # Two bits a coordinate; each pair of coordinates is one of FAISS's four-bit sub-quantisers.
 LEVELS = np.array([-1.5104, -0.4528, 0.4528, 1.5104], np.float32)
 CODEBOOK = np.stack([np.tile(LEVELS, 4), np.repeat(LEVELS, 4)], axis=1)
-PROBES = 48
+PROBES = 32  # lists scanned; at 6,000 hours, 48 found enough of only one more clip in a hundred
 _RESERVOIR = 13  # FAISS's number for the scan that keeps a reservoir, here faster than a heap
 
 
@@ -128,6 +128,7 @@ def _list_scanner(width: int, lists: "faiss.OnDiskInvertedLists") -> Any:
     faiss.copy_array_to_vector(np.tile(CODEBOOK.ravel(), width // 2), index.pq.centroids)
     index.by_residual = False
     index.is_trained = True
+    index.implem = _RESERVOIR
     index.nprobe = min(PROBES, lists.nlist)
     index.replace_invlists(lists, False)
     return index

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import os
-from collections import deque
+from collections import ChainMap, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -116,18 +116,17 @@ class Cluster:
 
     def _scan(self, shards: list[Any], queries: np.ndarray, k: int) -> Iterator[Hits]:
         with self._explained():
-            workers = list(self._client.nthreads())
+            workers, holdings = list(self._client.nthreads()), defaultdict(list)
+            for shard in shards:
+                holdings[_holder(shard.file.name, workers)].append(shard.file.absolute())
+            # One task for each worker, not each shard: the scheduler is the bottleneck.
             jobs = [
-                self._submit(
-                    tasks.search_shard,
-                    shard.file.absolute(),
-                    queries,
-                    k,
-                    worker=_holder(shard.file.name, workers),
-                )
-                for shard in shards
+                self._submit(tasks.search_shards, files, queries, k, worker=worker)
+                for worker, files in holdings.items()
             ]
-            for shard, hits in zip(shards, self._client.gather(jobs), strict=True):
+            found = ChainMap(*self._client.gather(jobs))
+            for shard in shards:
+                hits = found[shard.file.absolute()]
                 if hits is None and shard.file.exists():
                     raise ClusterError(
                         f"{shard.file.absolute()}: a worker cannot see it; mount the catalogue "

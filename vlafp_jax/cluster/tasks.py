@@ -56,8 +56,12 @@ def fingerprint_file(path: Path, weights: Weights) -> Report:
         logger.removeHandler(warnings)
 
 
-def search_shard(file: Path, queries: np.ndarray, k: int) -> Hits | None:
-    """A shard's candidates, or None if this worker has no such file."""
+def search_shards(files: list[Path], queries: np.ndarray, k: int) -> dict[Path, Hits | None]:
+    """Each shard's candidates, or None if this worker has no such file."""
+    return {file: _search_shard(file, queries, k) for file in files}
+
+
+def _search_shard(file: Path, queries: np.ndarray, k: int) -> Hits | None:
     from vlafp_jax.catalog.shard import Shard
 
     with _lock:
