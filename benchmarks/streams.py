@@ -24,6 +24,7 @@ from typing import NamedTuple
 import av
 import numpy as np
 from absl import app, flags
+from threadpoolctl import threadpool_limits
 
 from benchmarks.results import RESULTS_DIR, Table, write_result
 from vlafp_jax.catalog import Store
@@ -44,7 +45,7 @@ STREAM_BIT_RATE = 128_000
 @dataclass(frozen=True)
 class Config:
     hours: tuple[float, ...] = (1, 10)
-    streams: int = 24
+    streams: int = 8
     warm_up_seconds: float = 15
     measured_seconds: float = 60
     spots: int = 100
@@ -186,7 +187,8 @@ def run_benchmark(config: Config, results_dir: Path) -> dict[str, Table]:
         loop = prepare(config, Path(scratch))
         # First, while this process is small: a child's peak starts from its parent's.
         memory = measure_memory(config, Path(scratch), loop)
-        load = measure_load(config, Path(scratch), loop)
+        with threadpool_limits(1, "blas"):  # as the command does
+            load = measure_load(config, Path(scratch), loop)
     tables = _tables(config, memory, load)
     data = {"audio": "synthetic", "spots": config.spots, "spot_seconds": SPOT_SECONDS}
     results = {"memory": memory, "live": load}
