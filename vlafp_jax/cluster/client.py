@@ -50,6 +50,7 @@ class Cluster:
                 f"{address}: no Dask scheduler answers ({_one_line(error)}); check the address, "
                 "and that `dask scheduler` is running"
             ) from error
+        logging.getLogger("distributed.client").addFilter(self._has_no_traceback)
         try:
             self._client.wait_for_workers(1, timeout=timeout)
         except OSError as error:
@@ -60,6 +61,7 @@ class Cluster:
 
     def close(self) -> None:
         self._client.close()
+        logging.getLogger("distributed.client").removeFilter(self._has_no_traceback)
 
     def __enter__(self) -> Self:
         return self
@@ -139,6 +141,10 @@ class Cluster:
         return self._client.submit(
             task, *arguments, pure=False, workers=worker, allow_other_workers=worker is not None
         )
+
+    def _has_no_traceback(self, record: logging.LogRecord) -> bool:
+        """Dask logs pages of it when the scheduler dies; `_explained` says so in a line."""
+        return not record.exc_info
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
