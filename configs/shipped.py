@@ -7,7 +7,7 @@ from vlafp_jax.training.config import Augmentation, Batching, Data, Optimisation
 def get_config() -> TrainConfig:
     return TrainConfig(
         workdir="runs/shipped",
-        steps=8000,
+        steps=3600,
         validate_every=500,
         calibration_clips=4000,
         validation_anchors=3072,

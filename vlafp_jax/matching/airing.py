@@ -36,11 +36,11 @@ def to_match(track: Track, *, query: str, name: str, score: float, query_seconds
         reference=name,
         query_start=query_start,
         query_end=query_end,
-        reference_start=start,
-        reference_end=end,
+        reference_start=float(start),
+        reference_end=float(end),
         score=score,
-        tempo=(end - start) / (query_end - query_start) if is_long else float(opening.tempo),
-        coverage=(end - start) / reference.duration,
+        tempo=float((end - start) / (query_end - query_start) if is_long else opening.tempo),
+        coverage=float((end - start) / reference.duration),
         alignment=tuple(
             (float(track.peak_times[i]), float(reference.centres[i]), float(track.similarities[i]))
             for i in plotted

@@ -12,6 +12,7 @@ from vlafp_jax.model.weights import Weights
 _SCORED_SEGMENTS = 60  # the best half minute settles any doubt
 STREAM_SECONDS = 60.0  # a query this long is judged as an endless one is
 _CLIP_SECONDS = 1.0
+_OTHER_PITCH_RARITY = 5.0
 
 
 class Features(NamedTuple):
@@ -66,6 +67,8 @@ def describe(track: Track, query_seconds: float) -> Features:
     total, variance = _agreement(query, reference)
     change, change_variance = _agreement(query - query.mean(0), reference - reference.mean(0))
     slack = min(max(query_seconds - heard_seconds, _CLIP_SECONDS), STREAM_SECONDS)
+    if track.pitch != 1:
+        slack *= _OTHER_PITCH_RARITY
     return Features(
         significance=total * math.sqrt(width / (variance + 1e-6)),
         # The floor keeps the mere flutter of two steady sounds from counting as change.

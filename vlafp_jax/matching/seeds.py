@@ -1,5 +1,6 @@
 """From nearest neighbours to the few places that are worth aligning."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ _CROWDED_NEIGHBOURS = 192
 _MOST_CROWDED_WINDOWS = 8
 _SUPPORT_SECONDS = 4.0
 _TIME_TOLERANCE = 0.2
+_OTHER_PITCH_DISCOUNT = 0.7  # they are rare, and following one means encoding the query again
 _COMPARED = 24  # hits on either side, in order of reference time
 
 HIT = np.dtype(
@@ -64,7 +66,7 @@ def find_hits(
 
 def rank_seeds(
     hits: np.ndarray, *, since: float, chance: float, spacing: float, least: float
-) -> list[Seed]:
+) -> Iterator[Seed]:
     """The hits from time `since` on with `least` support or more, best supported first.
 
     `spacing` is the usual time between a reference's segments.
@@ -81,6 +83,7 @@ def rank_seeds(
         in_line = (
             inside
             & (hits["reference_id"][others] == hits["reference_id"][:, None])
+            & (hits["pitch"][others] == hits["pitch"][:, None])
             & (apart > 0)
             & (apart * spacing <= _SUPPORT_SECONDS)
             & (elapsed > apart * spacing / FASTEST - _TIME_TOLERANCE)
@@ -91,12 +94,11 @@ def rank_seeds(
         votes = np.zeros((len(hits), int(_SUPPORT_SECONDS / spacing) + 2), np.float32)
         np.maximum.at(votes, (row, apart[row, column]), weights[others[row, column]])
         support += votes.sum(axis=1)
+    support *= np.where(hits["pitch"] == 1, 1, _OTHER_PITCH_DISCOUNT)
     chosen = np.flatnonzero((hits["time"] >= since) & (support >= least))
     chosen = chosen[np.argsort(-(support + weights)[chosen], kind="stable")]
-    return [
-        Seed(*hit, value)
-        for hit, value in zip(hits[chosen].tolist(), support[chosen].tolist(), strict=True)
-    ]
+    for index in chosen:
+        yield Seed._make((*hits[index].item(), float(support[index])))
 
 
 def _peaks(hits: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from vlafp_jax.model.tuned import encode, fold
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.paths import cache_dir
 
-_CPU_BATCH_FRAMES = 640  # activations stay in the cache, and a live stream wastes little
+_CPU_BATCH_FRAMES = 320  # activations stay in the cache, and a live stream wastes little
 _ACCELERATOR_BATCH_FRAMES = 8192
 _SHORTEST_BUCKET = 8
 

@@ -1,5 +1,6 @@
 """Validation queries whose answer is known, and the alignments that the matcher finds in them."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -31,7 +32,9 @@ class TrialBench:
     """A catalogue of the validation recordings; the one that a query is from stays out of it."""
 
     def __init__(self, fingerprinter: Fingerprinter, source: Source) -> None:
-        self._fingerprinter, self._source = fingerprinter, source
+        self._fingerprinter = fingerprinter
+        # Babble is drawn from these very recordings, and finding it there would be no mistake.
+        self._augmenter = dataclasses.replace(source.augmenter, babble=())
         self._rate = fingerprinter.sample_rate
         self._kinds = _recordings_by_kind(source)
         self._recordings = [samples for kind in self._kinds for samples in kind]
@@ -71,7 +74,7 @@ class TrialBench:
         start = int(rng.integers(max(1, len(recording) - length)))
         samples, tempo = recording[start : start + length], 1.0
         if rng.random() < _DISTORTED_SHARE:
-            samples, tempo = self._source.augmenter.distort(samples, rng)
+            samples, tempo = self._augmenter.distort(samples, rng)
         query = samples[lead : lead + round(seconds * self._rate)]
         return index, (start + lead * tempo) / self._rate, query
 

@@ -1,0 +1,1 @@
+"""Material, tools and scoring for the benchmarks that set VLAFP beside other tools."""

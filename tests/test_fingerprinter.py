@@ -1,0 +1,59 @@
+import jax
+import numpy as np
+import pytest
+
+from tests.small import random_weights
+from vlafp_jax.audio.frames import compute_frames
+from vlafp_jax.demo.synthesis import synthesize_spot
+from vlafp_jax.fingerprinter import Fingerprinter
+from vlafp_jax.model import embedder
+from vlafp_jax.model.encoder import Encoder
+from vlafp_jax.model.packing import RowShape, pack
+from vlafp_jax.model.weights import Weights
+from vlafp_jax.segment import segment_frames
+from vlafp_jax.settings import Segmentation
+
+SOUND = synthesize_spot(20, 3, 8000)
+
+
+@pytest.fixture(scope="module")
+def shipped():
+    return Fingerprinter(Weights.shipped())
+
+
+def test_the_tuned_path_gives_the_plain_paths_fingerprints(shipped):
+    weights = shipped.weights
+    frames = compute_frames(SOUND, weights.front_end)
+    spans = segment_frames(frames, weights.segmentation, weights.front_end)
+    rows, indices = pack([frames.mel[start:end] for start, end in spans], RowShape(16, 32, 3))
+    apply = jax.jit(Encoder(weights.architecture, weights.front_end).apply)
+    plain = np.asarray(apply({"params": weights.params}, *rows)).reshape(48, -1)[indices]
+    assert np.sum(plain * shipped.fingerprint(SOUND).vectors, axis=1).min() > 0.9999
+
+
+def test_a_new_length_compiles_nothing(shipped):
+    shipped.fingerprint(SOUND)
+    programs = embedder._encode._cache_size()
+    for length in 6500, 12345, 100_001, 3_000_000:
+        assert len(shipped.fingerprint(np.resize(SOUND, length)))
+    assert embedder._encode._cache_size() == programs
+
+
+def test_a_long_recording_in_blocks_equals_its_segments_taken_one_by_one():
+    weights = random_weights(segmentation=Segmentation(max_seconds=0.6))
+    fingerprinter, samples = Fingerprinter(weights), np.resize(SOUND[:-77], 700 * 8000)
+    frames = compute_frames(samples, weights.front_end)
+    spans = segment_frames(frames, weights.segmentation, weights.front_end)
+    streamed = fingerprinter.fingerprint(np.array_split(samples, 97))
+    np.testing.assert_allclose(streamed.starts, spans[:, 0] * 0.032)
+    expected = fingerprinter.embedder.embed(frames.mel, spans)
+    np.testing.assert_allclose(streamed.vectors, expected, atol=1e-3)
+    assert streamed.duration == 700
+
+
+def test_silence_is_left_out_but_very_quiet_sound_is_not(shipped):
+    silence = np.zeros(5 * 8000, np.float32)
+    assert len(shipped.fingerprint(silence)) == len(shipped.fingerprint(silence[:0])) == 0
+    assert shipped.fingerprint(np.concatenate([silence, SOUND])).starts[0] > 4
+    loud, quiet = shipped.fingerprint(SOUND), shipped.fingerprint(1e-4 * SOUND)
+    np.testing.assert_allclose(quiet.vectors, loud.vectors, atol=1e-3)
