@@ -2,6 +2,7 @@
 
 import json
 
+import flax.linen as nn
 import jax
 import numpy as np
 import pytest
@@ -37,6 +38,17 @@ def test_the_sizes_are_the_published_ones():
     first = jax.eval_shape(nafp.Nafp().init, KEY, np.zeros((1, 256, 32)))
     second = jax.eval_shape(amg_init(amg.Amg()), KEY, np.zeros((1, 3, 128)), np.ones((1, 3), bool))
     assert (count_parameters(first), count_parameters(second)) == (16_939_008, 4_023_680)
+
+
+@pytest.mark.parametrize(("axis", "stride", "frames"), [(1, 2, 3), (2, 2, 4), (2, 2, 1), (2, 1, 2)])
+def test_nafps_convolution_is_xlas(axis, stride, frames):
+    x = np.random.default_rng(0).standard_normal((2, 6, frames, 3), np.float32)
+    ours = nafp.Conv(5, axis, stride)
+    params = random_params(ours.init, x)
+    step = 1 if axis == 1 else -1
+    theirs = nn.Conv(5, (3, 1)[::step], (stride, 1)[::step], padding="SAME")
+    found, expected = jax.jit(lambda: (ours.apply(params, x), theirs.apply(params, x)))()
+    np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
 def test_nafps_input_does_not_depend_on_the_batch():

@@ -98,8 +98,8 @@ class AmgLearner:
     def __post_init__(self) -> None:
         require_fixed_windows(self.config, "amg")
         config = self.config
-        if config.optimisation.weight_decay or config.augmentation.shortening:
-            raise ConfigError("amg takes no weight decay or shortening; start from configs/amg.py")
+        if config.optimisation.weight_decay:
+            raise ConfigError("weight decay would move the frozen first stage; set it to 0")
         if config.segmentation.window_seconds < 1:
             raise ConfigError("amg needs windows of 1 s or more; start from configs/amg.py")
 

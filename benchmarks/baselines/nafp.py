@@ -33,6 +33,34 @@ def log_mel(power: jax.Array) -> jax.Array:
     return logs - logs.max(axis=(1, 2), keepdims=True)
 
 
+class Conv(nn.Module):
+    """Three taps along one axis of [n, f, t, c], with SAME padding.
+
+    Written as a matrix product: on a CPU, XLA's own strided convolution is several times slower.
+    """
+
+    channels: int
+    axis: int
+    stride: int
+
+    @nn.compact
+    def __call__(self, x: jax.Array) -> jax.Array:
+        shape = (*((3, 1) if self.axis == 1 else (1, 3)), x.shape[-1], self.channels)
+        kernel = self.param("kernel", nn.initializers.glorot_uniform(), shape)
+        bias = self.param("bias", nn.initializers.zeros, self.channels)
+        reach = (x.shape[self.axis] - 1) // self.stride * self.stride + 1
+        missing = reach + 2 - x.shape[self.axis]
+        padding = [(0, 0)] * x.ndim
+        padding[self.axis] = missing // 2, missing - missing // 2
+        padded = jnp.pad(x, padding)
+        taps = [
+            jax.lax.slice_in_dim(padded, i, i + reach, self.stride, self.axis) for i in range(3)
+        ]
+        patches = jnp.concatenate(taps, axis=-1)
+        flat = patches.reshape(-1, patches.shape[-1]) @ kernel.reshape(-1, self.channels)
+        return flat.reshape(*patches.shape[:-1], -1) + bias
+
+
 class Nafp(nn.Module):
     channels: tuple[int, ...] = (128, 128, 256, 256, 512, 512, 1024, 1024)
     dimension: int = 128
@@ -42,8 +70,8 @@ class Nafp(nn.Module):
     def __call__(self, spectrograms: jax.Array) -> jax.Array:
         x = spectrograms[..., None]
         for channels, time_stride in zip(self.channels, _TIME_STRIDES, strict=True):
-            for kernel, strides in ((1, 3), (1, time_stride)), ((3, 1), (2, 1)):
-                x = nn.elu(_convolve(x, channels, kernel, strides))
+            for axis, stride in (2, time_stride), (1, 2):
+                x = nn.elu(Conv(channels, axis, stride)(x))
                 whole = (1, 2, 3)
                 x = nn.LayerNorm(epsilon=1e-3, reduction_axes=whole, feature_axes=whole)(x)
         groups = x.reshape(len(x), self.dimension, -1)
@@ -56,13 +84,6 @@ class Nafp(nn.Module):
         kernel = self.param(f"{name}_kernel", init, (*x.shape[1:], width))
         bias = self.param(f"{name}_bias", nn.initializers.zeros, (x.shape[1], width))
         return jnp.einsum("ngc,gcw->ngw", x, kernel) + bias
-
-
-def _convolve(
-    x: jax.Array, channels: int, kernel: tuple[int, int], strides: tuple[int, int]
-) -> jax.Array:
-    init = nn.initializers.glorot_uniform()
-    return nn.Conv(channels, kernel, strides, padding="SAME", kernel_init=init)(x)
 
 
 def mask_spectrograms(spectrograms: jax.Array, key: jax.Array) -> jax.Array:
@@ -87,7 +108,7 @@ class NafpLearner:
 
     def __post_init__(self) -> None:
         require_fixed_windows(self.config, "nafp")
-        if self.config.segmentation.window_seconds != 1 or self.config.augmentation.shortening:
+        if self.config.segmentation.window_seconds != 1:
             raise ConfigError(
                 "nafp needs whole 1 s windows; start from configs/nafp.py, "
                 "or add --first_stage to train amg"
