@@ -87,7 +87,7 @@ class Ablations:
         self._config = plain(
             {
                 "recipe": {k: v for k, v in self._fields.items() if k not in _PLACES},
-                "setup": dataclasses.replace(setup, data_dir="", audio_dir=""),
+                "setup": setup.without_places(),
             }
         )
         stored = stored_results(name, folder)

@@ -1,6 +1,5 @@
 """Runs methods on one set of audio, and merges their rows into a result file."""
 
-import dataclasses
 import json
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -41,7 +40,7 @@ class Destination:
 
 def compare(task: Task, methods: Mapping[str, Callable[[], Method]], to: Destination) -> Table:
     """Rows are saved one by one, and replace only those of the same audio and method."""
-    config = plain(dataclasses.replace(task.setup, data_dir="", audio_dir=""))
+    config = plain(task.setup.without_places())
     fresh = {"config": config, "data": plain(task.data), "like": to.paper_dataset}
     for label, load in methods.items():
         method = load()

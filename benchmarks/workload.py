@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -57,6 +57,10 @@ class Setup:
                 raise ConfigError(f"--{name} is {value}; give a number of {least} or more")
         if self.dataset == "folder" and not (self.audio_dir or self.data_dir):
             raise ConfigError("--dataset=folder names no folder; add --audio_dir=DIR")
+
+    def without_places(self) -> dict[str, Any]:
+        """What a result records: the same audio may lie elsewhere next time."""
+        return {name: value for name, value in asdict(self).items() if not name.endswith("_dir")}
 
 
 class Workload:

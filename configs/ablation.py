@@ -12,8 +12,9 @@ from vlafp_jax.training.config import Batching, Optimisation, TrainConfig
 def get_config() -> TrainConfig:
     return TrainConfig(
         workdir="runs/ablations",
-        steps=150,
+        steps=120,
         validation_anchors=1,
+        calibration_clips=0,
         architecture=Architecture(
             width=64, blocks=1, heads=2, head_width=32, cross_head_width=32, ffn_width=128
         ),
@@ -24,5 +25,6 @@ def get_config() -> TrainConfig:
             schedule="linear",
             warmup_steps=5,
             decay_share=0.5,
+            linear_start=True,
         ),
     )

@@ -124,7 +124,8 @@ def test_the_keyword_probe_learns_what_the_vectors_hold(tmp_path):
 
 def test_rows_merge_only_when_the_queries_were_the_same(setup, tmp_path):
     def run(methods, label="a", **changes):
-        task = storage.make_task(workload(setup, clips=1, dummies=0, **changes))
+        changes |= {"dataset": "folder", "audio_dir": f"{setup.data_dir}/LibriSpeech"}
+        task = storage.make_task(workload(setup, clips=1, **changes))
         compare(task, methods, Destination("x", tmp_path, label, ""))
         return {k: list(each["methods"]) for k, each in stored_results("x", tmp_path).items()}
 
