@@ -91,12 +91,14 @@ class BatchMaker:
     def _choose_anchors(
         self, spans: np.ndarray, mel: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """Consecutive audible segments that do not overlap, since each is the others' negative."""
+        """Consecutive audible segments that barely overlap, since each is the others' negative."""
         peaks = mel.max(axis=1)
         audible = max(_QUIET_POWER, _QUIET_SHARE * peaks.max())
         apart: list[np.ndarray] = []
         for span in spans:
-            if (not apart or span[0] >= apart[-1][1]) and peaks[span[0] : span[1]].max() > audible:
+            start, end = span
+            is_apart = not apart or apart[-1][1] - start <= (end - start) / 5
+            if is_apart and peaks[start:end].max() > audible:
                 apart.append(span)
         count = self._config.batching.anchors_per_excerpt
         first = rng.integers(max(0, len(apart) - count) + 1)

@@ -99,7 +99,7 @@ class TrainConfig:
     validation_anchors: int = 1000
     calibration_clips: int = 500  # validation queries that fit the matcher's score; 0 for none
     checkpoint_every: int = 1000
-    workers: int = 0  # threads that prepare batches; 0 for half the cores
+    workers: int = 0  # threads that prepare batches; 0 for one a core
     multi_host: bool = False  # join the other hosts through jax.distributed
     data: Data = field(default_factory=Data)
     front_end: FrontEnd = field(default_factory=FrontEnd)

@@ -11,7 +11,7 @@ import jax
 from tqdm import tqdm
 
 from vlafp_jax.errors import ConfigError
-from vlafp_jax.threads import map_ahead, usable_cores
+from vlafp_jax.threads import map_ahead
 from vlafp_jax.training.batches import BatchMaker
 from vlafp_jax.training.checkpoints import RunFolder
 from vlafp_jax.training.config import TrainConfig
@@ -79,10 +79,9 @@ def train(
         validator = Validator(config, sources.validation, learner)
         step = make_step(learner, optimizer, config.seed)
         numbers = range(folder.saved_steps, steps)
-        workers = config.workers or max(1, usable_cores() // 2)
         progress = tqdm(numbers, "Training", steps, initial=folder.saved_steps, disable=None)
         interval = _Interval()
-        with closing(map_ahead(maker.batch, numbers, workers=workers)) as batches, progress:
+        with closing(map_ahead(maker.batch, numbers, workers=config.workers)) as batches, progress:
             for number in progress:
                 asked = time.perf_counter()
                 batch = next(batches)

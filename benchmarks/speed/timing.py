@@ -1,0 +1,80 @@
+"""Clocks and memory gauges."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from vlafp_jax.errors import ConfigError
+
+
+class Timing(NamedTuple):
+    first: float  # seconds of the warm-up run
+    median: float  # of the runs after it
+
+
+class Ratio(NamedTuple):
+    """One figure against another of the same run, and its target."""
+
+    measure: str
+    numerator: float
+    denominator: float
+    unit: str
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def cells(self) -> list[str]:
+        value = self.numerator / self.denominator
+        target, met = "-", "-"
+        if self.at_least is not None:
+            target, met = (
+                f"{self.at_least:g} or more",
+                "yes" if value >= self.at_least else "**no**",
+            )
+        if self.at_most is not None:
+            target, met = f"{self.at_most:g} or less", "yes" if value <= self.at_most else "**no**"
+        figures = f"{self.numerator:.3g} / {self.denominator:.3g} {self.unit}"
+        return [self.measure, figures, f"{value:.3g}", target, met]
+
+
+def seconds_of(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def in_turns(jobs: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, Timing]:
+    """Jobs take turns, so that a machine whose speed drifts is fair to all of them."""
+    rounds = [{name: seconds_of(job) for name, job in jobs.items()} for _ in range(1 + repeats)]
+    return {
+        name: Timing(rounds[0][name], statistics.median(each[name] for each in rounds[1:]))
+        for name in jobs
+    }
+
+
+def run_python(*arguments: object, **environment: str) -> float:
+    """Run this interpreter, and return the process's peak memory in MiB."""
+    command: Sequence[str] = [sys.executable, *map(str, arguments)]
+    # A child's peak starts from its parent's, so a small process in between does the starting.
+    report = subprocess.run(
+        [sys.executable, "-S", "-c", _MEASURE, *command],
+        capture_output=True,
+        text=True,
+        env={**os.environ, **environment},
+    )
+    if report.returncode:
+        raise ConfigError(f"{' '.join(command[1:4])} failed: {report.stderr.strip()[-300:]}")
+    return int(report.stdout) / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+_MEASURE = """
+import os, sys
+quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+child = os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=quiet)
+_, status, usage = os.wait4(child, 0)
+print(usage.ru_maxrss)
+sys.exit(bool(status))
+"""
