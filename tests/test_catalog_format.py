@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.catalogs import assert_holds, fill, unit
-from vlafp_jax.catalog import Store
+from vlafp_jax.catalog import Store, index
 
 FIXTURE = Path(__file__).parent / "data" / "catalog-format-1"
 
@@ -18,7 +18,7 @@ def original(name, segments):
     return unit(noise.reshape(segments, 128) - 127.5)
 
 
-def test_format_1_opens_and_can_be_extended(tmp_path):
+def test_format_1_opens_and_can_be_extended(tmp_path, monkeypatch):
     with Store.open(shutil.copytree(FIXTURE, tmp_path / "old")) as store:
         assert store.verify() == []
         assert store.weights.architecture.width == 128
@@ -37,4 +37,8 @@ def test_format_1_opens_and_can_be_extended(tmp_path):
             assert (found.reference_ids == reference.id).all()
             assert found.segments.ravel().tolist() == list(range(len(vectors)))
         assert fill(store, [1])[0].id == 4
+        monkeypatch.setattr(index, "EXACT_SEGMENTS", 10)
+        store.update_index()  # re-ranking depends on where the chunks begin
+        assert store.search(original("spot", 40), 1).similarities.min() > 0.98
+        assert store.info().shards == 1
         assert_holds(store, [1])

@@ -56,7 +56,7 @@ def test_a_write_cut_off_after_it_reached_the_file_is_rolled_back(tmp_path):
         "import os, sys; from vlafp_jax.catalog import Store\n"
         "with Store.open(sys.argv[1]).database.writing() as connection:\n"
         "    connection.execute('PRAGMA cache_size = 1')\n"
-        "    connection.execute('UPDATE chunks SET codes = zeroblob(960)')\n"
+        "    connection.execute('UPDATE chunks SET codes = zeroblob(640)')\n"
         "    os._exit(0)"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
@@ -138,7 +138,7 @@ def test_a_damaged_reference_is_named_and_can_be_removed(tmp_path):
     with Store.create(tmp_path, weights()) as store:
         fill(store, range(3))
         with closing(sqlite3.connect(store.database.file)) as connection, connection:
-            connection.execute("UPDATE chunks SET codes = zeroblob(960) WHERE label = 2 << 24")
+            connection.execute("UPDATE chunks SET codes = zeroblob(640) WHERE label = 2 << 24")
         (problem,) = store.verify()
         assert "catalog.sqlite: the reference '1' is damaged" in problem
         with pytest.raises(CatalogError, match="'1' is damaged"):

@@ -11,6 +11,7 @@ from tests.catalogs import SMALL_LIMITS, assert_holds, distorted, fill, recordin
 from vlafp_jax.catalog import Store, building, index, shard, view
 from vlafp_jax.catalog.codec import expand
 from vlafp_jax.catalog.exact import top_columns
+from vlafp_jax.model.weights import Weights
 
 
 @pytest.fixture
@@ -77,14 +78,28 @@ def test_references_beyond_the_memory_limit_are_still_searched(store, monkeypatc
     assert "not in the search index" in caplog.text
 
 
-def test_packing_equals_faiss_own():
-    codes = np.random.default_rng(0).integers(0, 256, (64, 32), np.uint8)
-    theirs = faiss.IndexPQFastScan(64, 32, 4)
-    faiss.copy_array_to_vector(np.tile(shard.CODEBOOK.ravel(), 32), theirs.pq.centroids)
+@pytest.mark.parametrize("width", [128, 256])
+def test_coding_and_packing_equal_faiss_own(width):
+    codes = np.random.default_rng(0).integers(0, 256, (64, width // 2), np.uint8)
+    theirs = faiss.IndexPQFastScan(width, 64, 4)
+    faiss.copy_array_to_vector(np.tile(shard.codebook(width).ravel(), 64), theirs.pq.centroids)
     theirs.is_trained = True
     theirs.add(expand(codes))
-    packed = building.pack(building.COARSER[codes])
-    assert packed == faiss.rev_swig_ptr(theirs.codes.get(), 64 * 16).tobytes()
+    packed = building.pack(building.coarsen(codes))
+    assert packed == faiss.rev_swig_ptr(theirs.codes.get(), 64 * 32).tobytes()
+
+
+def test_songs_at_the_shipped_width_take_under_a_megabyte_an_hour(tmp_path):
+    shipped = Weights.shipped()
+    with Store.create(tmp_path, shipped) as store:
+        for seed in range(110):
+            song = recording(seed, 300 + seed % 37, shipped.architecture.width)
+            store.add(song, path=f"/srv/music/artist/album/{seed:04} a title of some length.flac")
+        store.update_index()
+        info = store.info()
+    hours = info.segments * shipped.segmentation.hop_seconds / 3600
+    assert info.shards == 1
+    assert (info.bytes - info.weights_bytes) / hours < 1e6
 
 
 def test_a_large_catalogue_is_indexed_within_a_megabyte_an_hour(large):

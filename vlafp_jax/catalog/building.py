@@ -1,5 +1,6 @@
 """Building a shard from the stored vectors. The same vectors give the same bytes."""
 
+import functools
 import math
 import uuid
 import zlib
@@ -11,7 +12,7 @@ import faiss
 import numpy as np
 
 from vlafp_jax.catalog import rows, shard
-from vlafp_jax.catalog.codec import PAIRS, Codec, expand, nearest_levels
+from vlafp_jax.catalog.codec import Codec, expand, nearest_levels
 from vlafp_jax.catalog.database import Database, explained, publish
 from vlafp_jax.catalog.index import FOLDER, ShardRecord, Span
 
@@ -19,9 +20,7 @@ _SMALLEST_LIST = 256  # on average; below it, centroids and padding take too muc
 _POINTS_PER_CENTROID = 64
 _ITERATIONS = 6
 _SLICE_ROWS = 4096
-# The index's code for each stored byte, which also stands for two coordinates.
-COARSER = ((PAIRS[:, None] - shard.CODEBOOK) ** 2).sum(axis=2).argmin(axis=1).astype(np.uint8)
-# Padding is scanned too. Short random vectors score near zero, so they crowd nothing out.
+# Padding is scanned too. Short random vectors score near zero, so they crowd little out.
 _SHORTEST_CODES = np.array([0x77, 0x78, 0x87, 0x88], np.uint8)
 _INTERLEAVED = np.arange(16).reshape(2, 8).T.ravel()
 
@@ -51,6 +50,21 @@ def build_shard(folder: Path, dimension: int, span: Span) -> ShardRecord:
     return ShardRecord(file.name, span.first, span.last, count, 0)
 
 
+def coarsen(codes: np.ndarray) -> np.ndarray:
+    """Stored codes as the index's, by one look-up for each byte or pair of bytes."""
+    table = _nearest_codewords(codes.shape[1] * 2)
+    return table.take(codes if len(table) == 256 else codes.view("<u2"))
+
+
+@functools.cache
+def _nearest_codewords(width: int) -> np.ndarray:
+    codewords = shard.codebook(width)
+    size = codewords.shape[1] // 2
+    stored = np.arange(256**size, dtype=f"<u{size}").view(np.uint8).reshape(-1, size)
+    closeness = expand(stored) @ codewords.T - (codewords**2).sum(axis=1) / 2
+    return closeness.argmax(axis=1).astype(np.uint8)
+
+
 def pack(codes: np.ndarray) -> bytes:
     """Whole blocks of four-bit codes, [vectors, sub-quantisers], in FAISS's fast-scan layout."""
     halves = codes.reshape(-1, 2, 16, codes.shape[1])
@@ -63,7 +77,7 @@ def _contents(labels: np.ndarray, codes: np.ndarray) -> Iterator[bytes]:
     for centroid, members in _cluster(codes):
         padding = random.choice(_SHORTEST_CODES, (-len(members) % shard.BLOCK, codes.shape[1]))
         padded_labels = np.pad(labels[members], (0, len(padding)), constant_values=-1)
-        data = pack(COARSER.take(np.vstack([codes[members], padding])))
+        data = pack(coarsen(np.vstack([codes[members], padding])))
         data += padded_labels.astype("<i8").tobytes()
         centroids.append(centroid)
         sizes.append(len(padded_labels))

@@ -16,8 +16,8 @@ _GRID_STEPS = 32
 _GRID = (np.arange(256) - 127.5) / _GRID_STEPS
 _NEAREST_LEVEL = np.abs(_GRID[:, None] - LEVELS).argmin(axis=1).astype(np.uint8)
 
-# Four chunks fill a database page, and re-ranking reads one chunk for each candidate.
-_CHUNK_BYTES = 960
+# Six chunks fill a database page, and re-ranking reads one chunk for each candidate.
+_CHUNK_BYTES = 640
 SEGMENT_BITS = 24  # a segment's label is `reference id << SEGMENT_BITS | segment`
 SEGMENT_MASK = (1 << SEGMENT_BITS) - 1
 

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from vlafp_jax.catalog.shard import Shard
 
 FOLDER = "index"
-EXACT_SEGMENTS = 1 << 16  # up to here (9 hours) a matrix product is about as fast as an index
-TAIL_SEGMENTS = 1 << 14  # the newest references are searched exactly until they come to this
-SHARD_BYTES = 3 << 30  # of stored codes, which a build holds in memory
+EXACT_SEGMENTS = 1 << 15  # up to here (6 hours) a matrix product is about as fast as an index
+TAIL_SEGMENTS = 1 << 13  # the newest references are searched exactly until they come to this
+SHARD_BYTES = 4500 << 20  # of stored codes, which a build holds in memory
 _GROWTH = 4  # a shard is over this many times the size of the next, or the two are joined
 _MOST_REMOVED = 0.2
 

@@ -5,6 +5,7 @@ in FAISS's fast-scan layout followed by its labels, and is padded to whole block
 the same layout, at four bits a coordinate.
 """
 
+import itertools
 import struct
 import zlib
 from collections.abc import Iterator
@@ -19,14 +20,26 @@ from vlafp_jax.catalog import codec
 from vlafp_jax.catalog.exact import Hits
 from vlafp_jax.errors import CatalogError
 
-MAGIC = b"VLAFPIX2"  # shards are a cache: any other layout is rebuilt, not converted
+MAGIC = b"VLAFPIX3"  # shards are a cache: any other layout is rebuilt, not converted
 TRAILER = struct.Struct("<8sIIII")
 BLOCK = 32  # codes that FAISS scans at once
-# Two bits a coordinate; each pair of coordinates is one of FAISS's four-bit sub-quantisers.
-LEVELS = np.array([-1.5104, -0.4528, 0.4528, 1.5104], np.float32)
-CODEBOOK = np.stack([np.tile(LEVELS, 4), np.repeat(LEVELS, 4)], axis=1)
 PROBES = 32  # lists scanned; at 6,000 hours, 48 found enough of only one more clip in a hundred
 _RESERVOIR = 13  # FAISS's number for the scan that keeps a reservoir, here faster than a heap
+
+
+def codebook(width: int) -> np.ndarray:
+    """What each four-bit code stands for: two coordinates, or the signs of four if they are many.
+
+    So a vector of 128 or 256 takes 32 bytes, which is what a megabyte an hour leaves room for.
+    """
+    if width > 128 and width % 8 == 0:
+        return np.array(list(itertools.product([-0.7979, 0.7979], repeat=4)), np.float32)
+    levels = [-1.5104, -0.4528, 0.4528, 1.5104]
+    return np.array(list(itertools.product(levels, repeat=2)), np.float32)
+
+
+def _code_bytes(width: int) -> int:
+    return width // codebook(width).shape[1] // 2
 
 
 class Trailer(NamedTuple):
@@ -46,7 +59,7 @@ class Shard:
             with file.open("rb") as stream:
                 self._bytes = np.asarray(np.memmap(stream, np.uint8, "r"))
                 sizes = self._read_tables(width)
-                self._lists = faiss.OnDiskInvertedLists(len(sizes), width // 4, "")
+                self._lists = faiss.OnDiskInvertedLists(len(sizes), _code_bytes(width), "")
                 self._lists.set_all_lists_sizes(faiss.swig_ptr(sizes))
                 self._lists.totsize = self._lists_bytes
                 self._lists.read_only = True
@@ -81,7 +94,7 @@ class Shard:
             raise self._damaged("its centroids fail their checksum")
         self._centroids = _centroid_scanner(width, count, tables[: -count * 8])
         sizes = tables[-count * 8 :].view("<u8").copy()
-        self._lists_bytes = int(sizes.sum()) * (width // 4 + 8)
+        self._lists_bytes = int(sizes.sum()) * (_code_bytes(width) + 8)
         if self._lists_bytes + len(tables) + TRAILER.size != len(self._bytes):
             raise self._damaged("it has the wrong size")
         return sizes
@@ -122,10 +135,11 @@ def _centroid_scanner(width: int, count: int, packed: np.ndarray) -> Any:
 
 def _list_scanner(width: int, lists: "faiss.OnDiskInvertedLists") -> Any:
     """A fast-scan index over mapped lists; `read_index` would copy them all into memory."""
+    parts = 2 * _code_bytes(width)
     index = faiss.IndexIVFPQFastScan(
-        faiss.IndexFlatIP(width), width, lists.nlist, width // 2, 4, faiss.METRIC_INNER_PRODUCT
+        faiss.IndexFlatIP(width), width, lists.nlist, parts, 4, faiss.METRIC_INNER_PRODUCT
     )
-    faiss.copy_array_to_vector(np.tile(CODEBOOK.ravel(), width // 2), index.pq.centroids)
+    faiss.copy_array_to_vector(np.tile(codebook(width).ravel(), parts), index.pq.centroids)
     index.by_residual = False
     index.is_trained = True
     index.implem = _RESERVOIR
