@@ -23,7 +23,7 @@ from vlafp_jax.errors import CatalogError
 MAGIC = b"VLAFPIX3"  # shards are a cache: any other layout is rebuilt, not converted
 TRAILER = struct.Struct("<8sIIII")
 BLOCK = 32  # codes that FAISS scans at once
-PROBES = 32  # lists scanned; at 6,000 hours, 48 found enough of only one more clip in a hundred
+PROBES = 64  # lists scanned for each query vector: more find more, and take longer
 _RESERVOIR = 13  # FAISS's number for the scan that keeps a reservoir, here faster than a heap
 
 
