@@ -7,9 +7,9 @@ from vlafp_jax.training.config import Augmentation, Batching, Data, Optimisation
 def get_config() -> TrainConfig:
     return TrainConfig(
         workdir="runs/shipped",
-        steps=3000,
+        steps=2000,
         validate_every=500,
-        calibration_clips=4000,
+        calibration_clips=2400,
         validation_anchors=3072,
         checkpoint_every=250,
         data=Data(

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from vlafp_jax.matching.airing import to_match
 from vlafp_jax.matching.rivals import are_rivals, merit, yield_to
 from vlafp_jax.matching.scoring import Calibration, describe, probability
@@ -22,6 +24,7 @@ class Judge:
     tracker: Tracker
     library: Library
     calibration: Calibration
+    cohort: np.ndarray
     query: str
     threshold: float
     exclusive: bool  # whether different references compete for one stretch of the query
@@ -59,19 +62,20 @@ class Judge:
     def _are_rivals(self, track: Track, other: Track) -> bool:
         return are_rivals(track, other, across_references=self.exclusive)
 
-    def _score(self, track: Track) -> float:
-        features = describe(track, self._query_seconds)
+    def _score(self, track: Track, cohort: np.ndarray) -> float:
+        features = describe(track, cohort, self._query_seconds)
         return probability(self.calibration.log_odds(features, self.library.segment_count))
 
     def _is_convincing(self, track: Track) -> bool:
-        return self._score(track) >= self.threshold
+        # The cohort can only lower a score, and most tracks fail without that costly look.
+        return all(self._score(track, c) >= self.threshold for c in (self.cohort[:0], self.cohort))
 
     def _verdict(self, track: Track) -> Verdict:
         match = to_match(
             track,
             query=self.query,
             name=self.library.name(track.reference_id),
-            score=self._score(track),
+            score=self._score(track, self.cohort),
             query_seconds=self.tracker.seconds,
         )
         return Verdict(match, merit(track))

@@ -78,7 +78,8 @@ def _stages(
 ) -> tuple[Tracker, Judge]:
     calibration = Calibration.of(fingerprinter.weights)
     tracker = Tracker(fingerprinter, library, calibration, pace)
-    return tracker, Judge(tracker, library, calibration, query, threshold, exclusive)
+    cohort = fingerprinter.weights.cohort_vectors
+    return tracker, Judge(tracker, library, calibration, cohort, query, threshold, exclusive)
 
 
 def _best_first(

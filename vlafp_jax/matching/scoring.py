@@ -1,4 +1,4 @@
-"""How likely an alignment is to be a real airing, from 0 to 1."""
+"""How convincing an alignment is, from 0 to 1."""
 
 import math
 from dataclasses import dataclass
@@ -9,21 +9,22 @@ import numpy as np
 from vlafp_jax.matching.track import Track
 from vlafp_jax.model.weights import Weights
 
-_SCORED_SEGMENTS = 60  # the best half minute settles any doubt
-STREAM_SECONDS = 60.0  # a query this long is judged as an endless one is
-_CLIP_SECONDS = 1.0
-_OTHER_PITCH_RARITY = 5.0
+CLIP_SECONDS, STREAM_SECONDS = 10.0, 60.0  # between them, a clip comes to be judged as a stream
+_SCORED_SEGMENTS = 48  # the best half minute settles any doubt
+_COHORT_NEIGHBOURS = 6
+_MOST_UNHEARD_SECONDS = 8.0
+_OTHER_PITCH_COST = 1.5  # in log odds: such airings are rare, and each pitch is another try
 
 
 class Features(NamedTuple):
     """What the score is a logistic function of."""
 
     significance: float  # summed similarity, in standard deviations of chance
-    change_significance: float  # the same, of how the sound changes from segment to segment
-    similarity: float  # the mean
-    log_segments: float
-    log_repetition: float  # how many times over the segments say the same thing
-    log_slack: float  # of the query that this leaves unexplained, where chance could have struck
+    closeness: float  # Fisher's z of the mean similarity, which grows fast towards an exact copy
+    commonness: float  # similarity of the query to its nearest in the cohort
+    log_unheard: float  # of the seconds that should match too if the line is right, and do not
+    log_exposure: float  # of how many clips' worth of tries chance had in this query
+    other_pitch: float
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,12 @@ class Calibration:
     """The matcher's constants for one set of weights, fitted on validation audio."""
 
     window_seconds: float  # of query windows: the usual length of a reference segment
-    chance: float = 0.2  # similarity that unrelated segments seldom exceed
-    coefficients: tuple[float, ...] = (0.8, 0.5, 0.0, 0.0, 0.0, -1.0)
-    bias: float = -10.0
-    segments: int = 15_000  # in the catalogue that it was fitted on
+    chance: float = 0.25  # similarity that unrelated segments seldom exceed
+    coefficients: tuple[float, ...] = (1.0, 8.0, 0.0, -3.0, -1.0)  # of all features but the last
+    bias: float = -20.0
+    # Audio unlike the whole cohort may still be like its own kind, so rarity earns only so much.
+    least_commonness: float = 0.0
+    segments: int = 10_000  # in the catalogue that it was fitted on
 
     @classmethod
     def of(cls, weights: Weights) -> "Calibration":
@@ -43,47 +46,55 @@ class Calibration:
         usual = segmentation.window_seconds if fixed else 1.3 * segmentation.min_seconds
         return cls(**{"window_seconds": usual, **weights.calibration})
 
-    def log_odds(self, features: Features, catalog_segments: int) -> float:
+    def log_odds(self, features: Features, catalog_segments: int = 0) -> float:
         # Chance has more tries in a larger catalogue. A smaller one gets no discount: one
         # recording of the same voice or instrument is enough to bring most of the risk.
         crowding = math.log(max(1.0, catalog_segments / self.segments))
-        return float(np.dot(self.coefficients, features)) + self.bias - crowding
+        features = features._replace(commonness=max(features.commonness, self.least_commonness))
+        evidence = float(np.dot([*self.coefficients, -_OTHER_PITCH_COST], features))
+        return evidence + self.bias - crowding
 
 
 def probability(log_odds: float) -> float:
     return 0.5 + 0.5 * math.tanh(log_odds / 2)
 
 
-def describe(track: Track, query_seconds: float) -> Features:
+def describe(track: Track, cohort: np.ndarray, query_seconds: float) -> Features:
     """`query_seconds` is infinite for a stream."""
     part = track.heard
-    heard_seconds = track.times[track.last] - track.times[track.first]
     if part.stop - part.start > _SCORED_SEGMENTS:
         sums = np.convolve(track.similarities[part], np.ones(_SCORED_SEGMENTS), "valid")
         start = part.start + int(sums.argmax())
         part = slice(start, start + _SCORED_SEGMENTS)
     query, reference = track.heard_as[part], track.reference.vectors[part]
     count, width = query.shape
-    total, variance = _agreement(query, reference)
-    change, change_variance = _agreement(query - query.mean(0), reference - reference.mean(0))
-    slack = min(max(query_seconds - heard_seconds, _CLIP_SECONDS), STREAM_SECONDS)
-    if track.pitch != 1:
-        slack *= _OTHER_PITCH_RARITY
+    total = float(track.similarities[part].sum())
+    # Of the total under a random rotation: segments that resemble one another count only once.
+    variance = float(np.sum((query @ query.T) * (reference @ reference.T))) / width
+    exposure = min(max(query_seconds, CLIP_SECONDS), STREAM_SECONDS) / CLIP_SECONDS
     return Features(
-        significance=total * math.sqrt(width / (variance + 1e-6)),
-        # The floor keeps the mere flutter of two steady sounds from counting as change.
-        change_significance=change * math.sqrt(width / (change_variance + 0.05 * count)),
-        similarity=total / count,
-        log_segments=math.log(count),
-        log_repetition=math.log(max(1.0, variance / count)),
-        log_slack=math.log(slack),
+        significance=total / math.sqrt(max(variance, 1e-9)),
+        closeness=math.atanh(min(max(total / count, 0.0), 0.99)),
+        commonness=_commonness(query, cohort),
+        log_unheard=math.log1p(min(_unheard_seconds(track, query_seconds), _MOST_UNHEARD_SECONDS)),
+        log_exposure=math.log(exposure),
+        other_pitch=float(track.pitch != 1),
     )
 
 
-def _agreement(query: np.ndarray, reference: np.ndarray) -> tuple[float, float]:
-    """The summed inner products, and their variance under a random rotation, times the width.
+def _commonness(query: np.ndarray, cohort: np.ndarray) -> float:
+    """A held note or a plain vowel has near twins everywhere, so matching one proves little."""
+    if len(cohort) < _COHORT_NEIGHBOURS:
+        return 0.0
+    nearest = np.partition(query @ cohort.T, -_COHORT_NEIGHBOURS, axis=1)[:, -_COHORT_NEIGHBOURS:]
+    return float(nearest.mean())
 
-    Segments that resemble one another are not separate evidence; the variance knows it.
-    """
-    variance = np.sum((query @ query.T) * (reference @ reference.T))
-    return float(np.sum(query * reference)), max(0.0, float(variance))
+
+def _unheard_seconds(track: Track, query_seconds: float) -> float:
+    starts, ends, times = track.reference.starts, track.reference.ends, track.times
+    first, last = track.first, track.last
+    before = min(starts[first] - starts[0], times[first] - (ends[first] - starts[first]) / 2)
+    after = min(
+        ends[-1] - ends[last], query_seconds - times[last] - (ends[last] - starts[last]) / 2
+    )
+    return float(max(0, before) + max(0, after))

@@ -83,7 +83,7 @@ def rank_seeds(
         in_line = (
             inside
             & (hits["reference_id"][others] == hits["reference_id"][:, None])
-            & (hits["pitch"][others] == hits["pitch"][:, None])
+            & ((hits["pitch"][others] == 1) == (hits["pitch"][:, None] == 1))
             & (apart > 0)
             & (apart * spacing <= _SUPPORT_SECONDS)
             & (elapsed > apart * spacing / FASTEST - _TIME_TOLERANCE)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 # Playing a recording faster or slower moves its pitch too, and fingerprints tolerate little of
 # that; so some windows are also looked up with each of these changes undone.
 PITCHES = (1.02, 1.04, 1.06, 0.98, 0.96)
+_PITCH_REFINEMENTS = (0, -0.01, 0.01)
 _HISTORY_SECONDS = 40.0  # how far back a track that starts late can reach
 _HIT_MEMORY_SECONDS = 4.0
 _SAME_LINE_SECONDS = 0.3
@@ -147,12 +148,25 @@ class Tracker:
         reference = self._library.fingerprints(seed.reference_id)
         if seed.segment >= len(reference):  # removed by another process since the search
             return None
+        if seed.pitch != 1:
+            seed = self._tuned(seed, reference.vectors[seed.segment])
         track = Track.from_seed(
             seed, reference, self._windows, self._chance, self._pace.least_evidence
         )
         if track:
             track.follow(-1, self._pace.patience_seconds)
         return track
+
+    def _tuned(self, seed: Seed, target: np.ndarray) -> Seed:
+        """The seed at its best pitch and moment nearby, since the probes are sparse in both."""
+        windows = self._windows
+        middle = round(seed.time / windows.step)
+        near = range(max(windows.first, middle - 2), min(windows.end, middle + 3))
+        pitches = [round(seed.pitch + change, 3) for change in _PITCH_REFINEMENTS]
+        windows.encode(dict.fromkeys(pitches, near))
+        similarities = np.array([windows.vectors(pitch, near) @ target for pitch in pitches])
+        pitch, window = divmod(int(similarities.argmax()), len(near))
+        return seed._replace(pitch=pitches[pitch], time=near[window] * windows.step)
 
     def _follow(self, track: Track, ended: list[Track], *, final: bool) -> None:
         if track.follow(1, self._pace.patience_seconds, final=final):

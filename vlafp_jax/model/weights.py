@@ -1,6 +1,6 @@
 """A trained model in one file: parameters with every setting needed to use them.
 
-The file is a NumPy .npz without pickles: a JSON `header`, and an array for each parameter.
+The file is a NumPy .npz without pickles: a JSON `header`, the `cohort`, and the parameters.
 """
 
 import dataclasses
@@ -33,6 +33,8 @@ class Weights:
     params: dict[str, Any] = field(repr=False)  # the Flax tree, of NumPy arrays
     # The matcher's score model for these weights; empty for the matcher's defaults.
     calibration: dict[str, Any] = field(default_factory=dict, repr=False)
+    # int8 fingerprints of assorted audio, against which the matcher judges how common a sound is.
+    cohort: np.ndarray | None = field(default=None, repr=False)
 
     @classmethod
     def shipped(cls) -> "Weights":
@@ -59,12 +61,14 @@ class Weights:
                     f"{source}: weights format {header['format']} is newer than this release "
                     "reads; upgrade vlafp-jax"
                 )
+            cohort = arrays.pop("cohort", None)
             return cls(
                 FrontEnd(**header["front_end"]),
                 Segmentation(**header["segmentation"]),
                 Architecture(**header["architecture"]),
                 unflatten(arrays),
                 header["calibration"],
+                cohort,
             )
         except (
             zipfile.BadZipFile,
@@ -85,7 +89,8 @@ class Weights:
         header = {"format": WEIGHTS_FORMAT, **self._settings(), "calibration": self.calibration}
         buffer = io.BytesIO()
         encoded = np.frombuffer(json.dumps(header).encode(), np.uint8)
-        np.savez(buffer, header=encoded, **flatten(self.params))
+        cohort: dict[str, Any] = {} if self.cohort is None else {"cohort": self.cohort}
+        np.savez(buffer, header=encoded, **cohort, **flatten(self.params))
         return buffer.getvalue()
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -97,8 +102,16 @@ class Weights:
             raise WeightsError(f"{path}: {error.strerror}; choose a writable place") from error
 
     @cached_property
+    def cohort_vectors(self) -> np.ndarray:
+        """The cohort at unit length; empty if there is none."""
+        if self.cohort is None:
+            return np.zeros((0, self.architecture.width), np.float32)
+        vectors = self.cohort.astype(np.float32)
+        return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+    @cached_property
     def identity(self) -> str:
-        """A digest of all that decides the vectors; calibration does not."""
+        """A digest of all that decides the vectors; calibration and cohort do not."""
         # Settings at their defaults are left out, so adding an option changes no identity.
         chosen = {
             f"{type(part).__name__}.{each.name}": getattr(part, each.name)

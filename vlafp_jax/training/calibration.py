@@ -1,9 +1,9 @@
 """Fits the matcher's score to a set of weights, on validation audio."""
 
-import dataclasses
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import asdict, replace
 
 import numpy as np
 import scipy.optimize
@@ -11,80 +11,92 @@ import scipy.special
 from tqdm import tqdm
 
 from vlafp_jax.fingerprinter import Fingerprinter
-from vlafp_jax.matching.scoring import STREAM_SECONDS, Calibration, Features
+from vlafp_jax.matching.scoring import CLIP_SECONDS, STREAM_SECONDS, Calibration
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
-from vlafp_jax.training.sources import Source
+from vlafp_jax.training.sources import Source, Sources
 from vlafp_jax.training.trials import Trial, TrialBench
 
 _log = logging.getLogger(__name__)
 _CHANCE_QUANTILE = 0.98
-_CLIP_SECONDS = (1, 1, 1.5, 2, 3, 3, 5, 10)
-_CLIPS_PER_STREAM = 10
-_CLIPS_PER_STEADY_SOUND = 10
+_COHORT_SIZE, _COHORT_EXCERPT_SECONDS = 4096, 1.5
+_LEAST_COMMONNESS_QUANTILE = 0.1
+_TRIAL_SECONDS = (1, 1, 1.5, 2, 3, 3, 5, 10)
+_CLIPS_PER_STREAM = 13
+_CLIPS_PER_STEADY_SOUND = 15
 # Half of the promised 0.5% of clips and one in five hours: new audio differs from validation's.
 _FALSE_PER_CLIP = 0.0025
 _FALSE_PER_HOUR = 0.1
 _TAIL_SHARE = 0.03
 _LEAST_EXAMPLES = 20
+# Of the fitted features, so that more or closer segments can never lower a score.
+_SIGNS = ((0, None), (0, None), (None, 0), (None, 0))
 
 
-def calibrate(weights: Weights, source: Source, *, clips: int, seed: int = 0) -> Weights:
+def calibrate(weights: Weights, sources: Sources, *, clips: int, seed: int = 0) -> Weights:
     """The same weights, scoring so that 0.5 admits few false matches, in clips and in streams."""
-    bench = TrialBench(Fingerprinter(weights), source)
+    rng = np.random.default_rng(seed)
+    fitted = replace(weights, cohort=_cohort(Fingerprinter(weights), sources.training, rng))
+    bench = TrialBench(Fingerprinter(fitted), sources.validation)
     references = [each for each in bench.references if len(each)]
     if len(references) < 2:
         _log.warning("scores are not calibrated: that takes two validation recordings or more")
         return weights
-    rng = np.random.default_rng(seed)
     bench.calibration = _measure(bench.calibration, references, rng)
     short, long = [], []
     for number in tqdm(range(clips), "Calibrating", leave=False, disable=None):
-        seconds = _CLIP_SECONDS[number % len(_CLIP_SECONDS)]
+        seconds = _TRIAL_SECONDS[number % len(_TRIAL_SECONDS)]
         short.append(bench.clip(seconds, rng))
         if number % _CLIPS_PER_STEADY_SOUND == 0:
             short.append(bench.steady_sound(seconds, rng))
         if number % _CLIPS_PER_STREAM == 0:
             long.append(bench.stream(STREAM_SECONDS, rng))
-    return dataclasses.replace(
-        weights, calibration=dataclasses.asdict(fit_score(bench.calibration, short, long))
-    )
+    return replace(fitted, calibration=asdict(fit_score(bench.calibration, short, long)))
 
 
 def fit_score(start: Calibration, clips: Sequence[Trial], streams: Sequence[Trial]) -> Calibration:
     """Logistic regression ranks alignments; the tails of the false ones place the threshold."""
     true = [features for trial in clips for features in trial.true]
-    false = [features for trial in (*clips, *streams) for features in trial.false]
+    false = [features for trial in clips for features in trial.false]
     if min(len(true), len(false)) < _LEAST_EXAMPLES:
         _log.warning("scores keep their default scale: too few validation examples to fit one")
         return start
-    ranking = _logistic_fit(np.array(true)[:, :-1], np.array(false)[:, :-1])
+    least = float(np.quantile([each.commonness for each in true], _LEAST_COMMONNESS_QUANTILE))
+    floored = [each._replace(commonness=max(each.commonness, least)) for each in true + false]
+    ranking = _logistic_fit(
+        np.array(floored)[:, : len(_SIGNS)], np.arange(len(floored)) < len(true)
+    )
+    unplaced = replace(start, coefficients=(*ranking, 0.0), bias=0.0, least_commonness=least)
 
-    def worst(trials: Sequence[Trial], slack_cost: float) -> np.ndarray:
-        coefficients = [*ranking, -slack_cost]
-        return np.array([_highest(trial.false, coefficients) for trial in trials])
+    def bar(trials: Sequence[Trial], share: float) -> float:
+        highest = [max(map(unplaced.log_odds, each.false), default=-math.inf) for each in trials]
+        return tail_quantile(np.array(highest), share)
 
-    stream_hours = np.mean([trial.seconds for trial in streams]) / 3600
-    stream_bar = tail_quantile(worst(streams, 0), float(_FALSE_PER_HOUR * stream_hours))
-    slack_cost = 1.0
-    for _ in range(5):  # each depends on the other, but only weakly
-        clip_bar = tail_quantile(worst(clips, slack_cost), _FALSE_PER_CLIP)
-        slack_cost = max(0.0, (stream_bar - clip_bar) / math.log(STREAM_SECONDS))
-    return dataclasses.replace(start, coefficients=(*ranking, -slack_cost), bias=-clip_bar)
+    clip_bar = bar(clips, _FALSE_PER_CLIP)
+    stream_bar = bar(streams, _FALSE_PER_HOUR * np.mean([t.seconds for t in streams]).item() / 3600)
+    exposure_cost = max(1.0, (stream_bar - clip_bar) / math.log(STREAM_SECONDS / CLIP_SECONDS))
+    return replace(unplaced, coefficients=(*ranking, -exposure_cost), bias=-clip_bar)
 
 
 def tail_quantile(values: np.ndarray, share: float) -> float:
     """The level that `share` of such values exceed, taking their upper tail as exponential."""
-    count = min(max(round(_TAIL_SHARE * len(values)), _LEAST_EXAMPLES), len(values))
+    count = max(round(_TAIL_SHARE * len(values)), _LEAST_EXAMPLES)
     tail = np.sort(values[np.isfinite(values)])[-count:]
     if len(tail) < 2:
-        return -math.inf
+        return float(tail.max(initial=-math.inf))
     scale = float(np.mean(tail[1:] - tail[0]))
     return float(tail[0]) + scale * math.log(len(tail) / len(values) / share)
 
 
-def _highest(alignments: Sequence[Features], coefficients: Sequence[float]) -> float:
-    return max((float(np.dot(each, coefficients)) for each in alignments), default=-math.inf)
+def _cohort(fingerprinter: Fingerprinter, source: Source, rng: np.random.Generator) -> np.ndarray:
+    """Fingerprints of short excerpts from all over the training audio."""
+    length = round(_COHORT_EXCERPT_SECONDS * fingerprinter.sample_rate)
+    count = min(_COHORT_SIZE, math.ceil(source.seconds / _COHORT_EXCERPT_SECONDS))
+    vectors = fingerprinter.fingerprint(
+        source.excerpt(length, rng)[0] for _ in range(count)
+    ).vectors
+    vectors = rng.permutation(vectors)[:_COHORT_SIZE]
+    return np.rint(127 * vectors / np.abs(vectors).max(axis=1, keepdims=True)).astype(np.int8)
 
 
 def _measure(
@@ -96,7 +108,7 @@ def _measure(
     left, right = rng.integers(len(vectors), size=(2, 1000))
     similarities = (vectors[left] @ vectors[right].T)[owners[left, None] != owners[right]]
     lengths = np.concatenate([each.ends - each.starts for each in references])
-    return dataclasses.replace(
+    return replace(
         start,
         window_seconds=round(float(np.median(lengths)), 3),
         chance=float(np.quantile(similarities, _CHANCE_QUANTILE)),
@@ -104,20 +116,16 @@ def _measure(
     )
 
 
-def _logistic_fit(true: np.ndarray, false: np.ndarray) -> list[float]:
-    """Signs are fixed, so that more or closer segments never lower a score."""
-    examples = np.concatenate([true, false])
-    design = np.column_stack([examples, np.ones(len(examples))])
-    signs = np.repeat([1.0, -1.0], [len(true), len(false)])
+def _logistic_fit(examples: np.ndarray, is_true: np.ndarray) -> list[float]:
+    design = np.column_stack([examples - examples.mean(axis=0), np.ones(len(examples))])
+    signs = np.where(is_true, 1.0, -1.0)
 
     def cost(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
         margins = signs * (design @ coefficients)
-        ridge = 0.01 * coefficients
+        ridge = 0.002 * coefficients  # keeps the fit finite when the classes separate
         gradient = ridge - design.T @ (signs * scipy.special.expit(-margins))
         return np.logaddexp(0, -margins).sum() + ridge @ coefficients / 2, gradient
 
-    bounds = [(None, 0) if name == "log_repetition" else (0, None) for name in Features._fields]
-    fit = scipy.optimize.minimize(
-        cost, np.zeros(design.shape[1]), jac=True, bounds=[*bounds[:-1], (None, None)]
-    )
+    bounds = [*_SIGNS, (None, None)]
+    fit = scipy.optimize.minimize(cost, np.zeros(len(bounds)), jac=True, bounds=bounds)
     return list(fit.x[:-1].tolist())

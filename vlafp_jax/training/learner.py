@@ -14,7 +14,7 @@ from vlafp_jax.training.batches import Batch
 from vlafp_jax.training.calibration import calibrate
 from vlafp_jax.training.config import TrainConfig
 from vlafp_jax.training.loss import spread_loss, supcon_loss
-from vlafp_jax.training.sources import Source
+from vlafp_jax.training.sources import Sources
 
 Params = Any
 
@@ -34,7 +34,7 @@ class Learner(Protocol):
 @dataclass(frozen=True)
 class VlafpLearner:
     config: TrainConfig
-    validation: Source | None = None  # to calibrate the saved weights' scores on
+    sources: Sources | None = None  # to calibrate the saved weights' scores on
 
     @property
     def _encoder(self) -> Encoder:
@@ -77,7 +77,7 @@ class VlafpLearner:
     def save(self, params: Params, workdir: Path) -> Path:
         path, weights = workdir / "weights.npz", self.weights(params)
         weights.save(path)
-        if self.validation and self.config.calibration_clips:
+        if self.sources and self.config.calibration_clips:
             clips, seed = self.config.calibration_clips, self.config.seed
-            calibrate(weights, self.validation, clips=clips, seed=seed).save(path)
+            calibrate(weights, self.sources, clips=clips, seed=seed).save(path)
         return path

@@ -58,7 +58,7 @@ def train(
 ) -> Trained:
     """Train, or resume the run in `config.workdir`, and write the weights there."""
     sources = sources or load_sources(config)
-    learner = learner or VlafpLearner(config, sources.validation)
+    learner = learner or VlafpLearner(config, sources)
     with closing(RunFolder(config)) as folder:
         maker = BatchMaker(config, sources.training, row_multiple=jax.device_count())
         steps = config.steps or math.ceil(config.epochs * maker.steps_per_epoch)

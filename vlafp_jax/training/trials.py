@@ -34,27 +34,35 @@ class TrialBench:
     def __init__(self, fingerprinter: Fingerprinter, source: Source) -> None:
         self._fingerprinter = fingerprinter
         # Babble is drawn from these very recordings, and finding it there would be no mistake.
-        self._augmenter = dataclasses.replace(source.augmenter, babble=())
+        stretching = dataclasses.replace(source.augmenter, babble=())
+        steady = dataclasses.replace(stretching.settings, time_stretch=False)
+        self._augmenters = stretching, dataclasses.replace(stretching, settings=steady)
         self._rate = fingerprinter.sample_rate
         self._kinds = _recordings_by_kind(source)
         self._recordings = [samples for kind in self._kinds for samples in kind]
         self.references = [fingerprinter.fingerprint(samples) for samples in self._recordings]
         self.calibration = Calibration.of(fingerprinter.weights)
+        self._cohort = fingerprinter.weights.cohort_vectors
 
     def clip(self, seconds: float, rng: np.random.Generator) -> Trial:
-        index, start, samples = self._query(seconds, rng)
+        index, middle, samples = self._query(seconds, rng)
         true = [
-            describe(track, seconds)
+            describe(track, self._cohort, seconds)
             for track in self._tracks(samples, [self.references[index]], CLIP)
-            if abs(track.line.to_reference(0) - start) < 0.5
+            if abs(track.line.to_reference(seconds / 2) - middle) < 0.5
         ]
-        false = [describe(t, seconds) for t in self._tracks(samples, self._all_but(index), CLIP)]
+        false = [
+            describe(t, self._cohort, seconds)
+            for t in self._tracks(samples, self._all_but(index), CLIP)
+        ]
         return Trial(seconds, true, false)
 
     def stream(self, seconds: float, rng: np.random.Generator) -> Trial:
         index, _, samples = self._query(seconds, rng)
         tracks = self._tracks(samples, self._all_but(index), RECORDING)
-        return Trial(len(samples) / self._rate, [], [describe(t, math.inf) for t in tracks])
+        return Trial(
+            len(samples) / self._rate, [], [describe(t, self._cohort, math.inf) for t in tracks]
+        )
 
     def steady_sound(self, seconds: float, rng: np.random.Generator) -> Trial:
         """Tones, hums and hiss, which resemble any held note or rumble."""
@@ -63,9 +71,10 @@ class TrialBench:
         tone = np.sin(2 * np.pi * partials[:, None] * time).sum(axis=0).astype(np.float32)
         samples = effects.mix(tone, effects.coloured_noise(len(time), rng), rng.uniform(-30, 60))
         tracks = self._tracks(samples, self.references, CLIP)
-        return Trial(seconds, [], [describe(track, seconds) for track in tracks])
+        return Trial(seconds, [], [describe(track, self._cohort, seconds) for track in tracks])
 
     def _query(self, seconds: float, rng: np.random.Generator) -> tuple[int, float, np.ndarray]:
+        """A recording's number, the time in it of the query's middle, and the query."""
         kind = rng.integers(len(self._kinds))
         index = sum(map(len, self._kinds[:kind])) + int(rng.integers(len(self._kinds[kind])))
         recording = self._recordings[index]
@@ -74,9 +83,9 @@ class TrialBench:
         start = int(rng.integers(max(1, len(recording) - length)))
         samples, tempo = recording[start : start + length], 1.0
         if rng.random() < _DISTORTED_SHARE:
-            samples, tempo = self._augmenter.distort(samples, rng)
+            samples, tempo = self._augmenters[rng.integers(2)].distort(samples, rng)
         query = samples[lead : lead + round(seconds * self._rate)]
-        return index, (start + lead * tempo) / self._rate, query
+        return index, (start + (lead + len(query) / 2) * tempo) / self._rate, query
 
     def _all_but(self, index: int) -> list[Fingerprints]:
         return self.references[:index] + self.references[index + 1 :]
