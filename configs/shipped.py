@@ -1,4 +1,4 @@
-"""The recipe of the weights inside the package. docs/model-card.md lists its audio."""
+"""The recipe of the weights inside the package. docs/model-card.md has its command and its audio."""
 
 from vlafp_jax.settings import Architecture, FrontEnd, Segmentation
 from vlafp_jax.training.config import Augmentation, Batching, Data, Optimisation, TrainConfig
@@ -7,9 +7,9 @@ from vlafp_jax.training.config import Augmentation, Batching, Data, Optimisation
 def get_config() -> TrainConfig:
     return TrainConfig(
         workdir="runs/shipped",
-        steps=2000,
+        steps=1700,
         validate_every=500,
-        calibration_clips=2400,
+        calibration_clips=2000,
         validation_anchors=3072,
         checkpoint_every=250,
         data=Data(

@@ -83,8 +83,14 @@ class Audfprint:
     def _run(self, action: str, database: Path, files: Sequence[Path], *options: str) -> str:
         listing = database / "files.txt"
         listing.write_text("".join(f"{file}\n" for file in files))
-        command = ["audfprint", action, f"--dbase={database / 'table.pklz'}", *self.options]
-        return run_tool([*command, *options, "--list", str(listing)], PATH=_with_scripts())
+        command = [
+            "audfprint",
+            action,
+            str(listing),
+            "--list",
+            f"--dbase={database / 'table.pklz'}",
+        ]
+        return run_tool([*command, *self.options, *options], PATH=_with_scripts())
 
 
 @dataclass(frozen=True)
