@@ -97,7 +97,10 @@ def measure(options: Any, work_dir: Path) -> dict[str, Table]:
         "distractor_source_segments": len(real.distractor_source),
         "nearest_unrelated_similarity": scale_stages.realism(material, options.seed),
     }
-    made = tables(results, data, options.clips)
+    which = "the shipped weights"
+    if weights.identity != Weights.shipped().identity:
+        which = f"weights {weights.identity[:12]}, which are not the shipped ones"
+    made = tables(results, data, options.clips, which)
     config = {"weights": weights.identity, "clips": options.clips, "clip_seconds": CLIP_SECONDS}
     write_result(
         options.name,
@@ -117,7 +120,7 @@ def summarise(outcomes: dict[str, Any]) -> dict[str, Any]:
     return {key: bootstrap(values) if len(values) else None for key, values in lists.items()}
 
 
-def tables(results: list[dict], data: dict, clips: int) -> dict[str, Table]:
+def tables(results: list[dict], data: dict, clips: int, weights: str) -> dict[str, Table]:
     def table(part: str, note: str, columns: dict[str, Callable[[dict], str]]) -> Table:
         rows = [
             [f"{each['build']['hours']:,.0f}", *(cell(each[part]) for cell in columns.values())]
@@ -161,6 +164,8 @@ def tables(results: list[dict], data: dict, clips: int) -> dict[str, Table]:
                 "query, median": milliseconds("query_seconds"),
                 "query, 95th percentile": milliseconds("query_seconds_p95"),
                 "its search": milliseconds("search_seconds"),
+                "query, CPU": milliseconds("query_cpu_seconds"),
+                "its search, CPU": milliseconds("search_cpu_seconds"),
                 "open and first search": milliseconds("open_seconds"),
                 "add and remove a song": milliseconds("add_and_remove_seconds"),
             },
@@ -169,6 +174,7 @@ def tables(results: list[dict], data: dict, clips: int) -> dict[str, Table]:
             "accuracy",
             f"Percent, with 95% intervals, at the default threshold, over {clips} known and "
             f"{clips} unknown clips with noise and a room, half of them with a tempo change. "
+            f"Measured with {weights}. "
             "Exact top-1 searches the real references in float32 at the large catalogue's "
             "threshold; it meets no distractor, so the loss is an upper bound. Recall is how often "
             f"a query vector's exact nearest neighbour in the whole float32 catalogue is among the "

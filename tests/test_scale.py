@@ -10,7 +10,7 @@ from benchmarks import scale
 from benchmarks.distractors import Distractors
 from tests import media
 from tests.catalogs import unit
-from vlafp_jax.catalog import index
+from vlafp_jax.catalog import index, view
 from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.errors import ConfigError
 
@@ -53,6 +53,8 @@ def test_a_run_reports_every_figure_and_reuses_its_catalogue(tmp_path, monkeypat
         results_dir=tmp_path,
     )
     monkeypatch.setattr(index, "EXACT_SEGMENTS", 1000)
+    # With every list scanned and a deep re-ranking, a miss can only be a fault of bookkeeping.
+    monkeypatch.setattr(view, "_EXTRA_CANDIDATES", 300)
     monkeypatch.setattr(scale, "_apart", lambda function, *arguments: function(*arguments))
 
     def run():
@@ -63,7 +65,7 @@ def test_a_run_reports_every_figure_and_reuses_its_catalogue(tmp_path, monkeypat
     assert "synthetic distractors" in tables["build"].note
     assert first["build"]["hours"] == pytest.approx(0.5, abs=0.06)
     assert first["build"]["shards"] == 1
-    assert first["accuracy"]["recall"]["value"] > 0.9  # so few lists that all are scanned
+    assert first["accuracy"]["recall"]["value"] > 0.9
     assert first["accuracy"]["top1"]["value"] >= 0.5
     assert 0 < first["latency"]["search_seconds"] < first["latency"]["query_seconds"]
     options.latency_only, options.shared_machine = True, False
