@@ -44,8 +44,7 @@ class Track:
         low, high = np.searchsorted(
             centres, centres[seed.segment] + np.array([-1, 1]) * _SEARCH_SECONDS
         )
-        middle, reach = round(seed.time / step), round(_SEARCH_SECONDS * FASTEST / step)
-        near = range(max(windows.first, middle - reach), min(windows.end, middle + reach + 1))
+        near = windows.around(seed.time, _SEARCH_SECONDS * FASTEST)
         gains = windows.vectors(seed.pitch, near) @ reference.vectors[low:high].T - chance
         line, evidence = best_line(
             gains,

@@ -130,7 +130,29 @@ class Tracker:
             tried[seed.reference_id] += 1
             if track := self._start(seed):
                 self._follow(track, ended, final=final)
+                self._try_as_whole(track, track.first, 0, ended, final=final)
+        for track in list(ended):
+            self._try_as_whole(track, track.last, len(track.reference) - 1, ended, final=final)
         return ended
+
+    def _try_as_whole(
+        self, track: Track, edge: int, segment: int, ended: list[Track], *, final: bool
+    ) -> None:
+        """Ask whether the track's edge is really the reference's first, or last, segment.
+
+        A looped reference has many parallel lines, and the seeds may miss the one that is whole.
+        """
+        if edge == segment or track.evidence < _STRONG_SUPPORT:
+            return
+        windows = self._windows
+        near = windows.around(track.times[edge], self._spacing)
+        similarities = windows.vectors(track.pitch, near) @ track.reference.vectors[segment]
+        if not near or similarities.max() < track.bar:
+            return
+        time, similarity = near[similarities.argmax()] * windows.step, float(similarities.max())
+        seed = Seed(track.reference_id, segment, time, track.pitch, similarity, track.evidence)
+        if not self._is_explained(seed, margin=1.0) and (whole := self._start(seed)):
+            self._follow(whole, ended, final=final)
 
     def _search(self) -> np.ndarray:
         windows, stride = self._windows, self._pace.pitch_stride
@@ -160,8 +182,7 @@ class Tracker:
     def _tuned(self, seed: Seed, target: np.ndarray) -> Seed:
         """The seed at its best pitch and moment nearby, since the probes are sparse in both."""
         windows = self._windows
-        middle = round(seed.time / windows.step)
-        near = range(max(windows.first, middle - 2), min(windows.end, middle + 3))
+        near = windows.around(seed.time, 2 * windows.step)
         pitches = [round(seed.pitch + change, 3) for change in _PITCH_REFINEMENTS]
         windows.encode(dict.fromkeys(pitches, near))
         similarities = np.array([windows.vectors(pitch, near) @ target for pitch in pitches])
@@ -175,8 +196,8 @@ class Tracker:
         else:
             self.open.append(track)
 
-    def _is_explained(self, seed: Seed) -> bool:
-        """Whether a track of the same reference passes through it, or does better there."""
+    def _is_explained(self, seed: Seed, *, margin: float = 0.1) -> bool:
+        """Whether a track of the same reference passes through it, or does `margin` better."""
         for track in (*self.open, *self._recent):
             if track.reference_id != seed.reference_id:
                 continue
@@ -192,6 +213,6 @@ class Tracker:
             on_line = abs(expected - seed.time) < _SAME_LINE_SECONDS
             if on_line and track.pitch == seed.pitch:
                 return True
-            if nearby > seed.similarity + (0 if on_line else 0.1):
+            if nearby > seed.similarity + (0 if on_line else margin):
                 return True
         return False

@@ -37,6 +37,11 @@ class QueryWindows:
         """One past the newest complete window."""
         return self.first + max(0, (len(self._power) - self._length) // self._stride + 1)
 
+    def around(self, time: float, seconds: float) -> range:
+        """The windows still held that lie within `seconds` of a time."""
+        middle, reach = round(time / self.step), round(seconds / self.step)
+        return range(max(self.first, middle - reach), min(self.end, middle + reach + 1))
+
     def append(self, frames: Frames) -> None:
         self._power = np.concatenate([self._power, frames.power])
 
