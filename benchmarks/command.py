@@ -40,11 +40,11 @@ def define_result_flags(name: str, *, methods: str | None = "shipped") -> None:
 
 def setup() -> Setup:
     names = [each.name for each in dataclasses.fields(Setup) if each.name in FLAGS]
-    return Setup(**{name: FLAGS[name].value for name in names})
+    return Setup(**{name: getattr(FLAGS, name) for name in names})
 
 
 def listed(name: str) -> list[str]:
-    return [item.strip() for item in FLAGS[name].value.split(",") if item.strip()]
+    return [item.strip() for item in getattr(FLAGS, name).split(",") if item.strip()]
 
 
 def run(main: Callable[[], None]) -> None:

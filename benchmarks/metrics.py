@@ -42,7 +42,7 @@ class Ranking:
 
     def detection(self, chosen: np.ndarray | None = None) -> Detection:
         """Over the chosen broadcasts, which may repeat; by default, each once."""
-        weights = np.ones(len(self._scores))
+        weights: np.ndarray = np.ones(len(self._scores))
         if chosen is not None:
             weights = np.bincount(chosen, minlength=self._broadcasts)[self._owners]
         true = np.cumsum(weights * self._labels)[self._cuts]

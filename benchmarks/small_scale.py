@@ -48,6 +48,8 @@ def main() -> None:
     }
     for run in RUNS:
         chosen = {k: v for k, v in methods.items() if k.partition("-")[0] not in run.left_out}
+        if run.benchmark is dtr:
+            chosen.pop("shipped-entropy", None)  # DTR uses no method's own segments
         if not chosen or run.name not in command.listed("runs"):
             continue
         for label, (paper_dataset, audio) in kinds.items():

@@ -106,7 +106,7 @@ class Workload:
             snr_db = noise_rng.uniform(*SNR_DB)
             samples = effects.mix(samples, self._background(len(samples), noise_rng), snr_db)
         if self.setup.rooms:
-            response = self._responses.recording(room_rng.integers(len(self._responses)))
+            response = self._responses.recording(int(room_rng.integers(len(self._responses))))
             samples = effects.reverberate(samples, effects.trim_delay(response))
         return _levelled(samples), tempo
 
@@ -172,7 +172,7 @@ class Workload:
         parts: list[np.ndarray] = []
         missing = length
         while missing > 0:
-            parts.append(_levelled(self._noises.recording(rng.integers(len(self._noises)))))
+            parts.append(_levelled(self._noises.recording(int(rng.integers(len(self._noises))))))
             missing -= len(parts[-1])
         return np.concatenate(parts)[:length]
 

@@ -1,4 +1,4 @@
-"""A very small VLAFP, so that every ablation fits on one core in a quarter of an hour.
+"""A very small VLAFP, so that the ablations fit on one core, most in under a minute each.
 
     python -m benchmarks.ablations --config=configs/ablation.py --dataset=folder --audio_dir=DIR
 
