@@ -1,11 +1,13 @@
 """Files as people have them decode to the sound that went in, at the right times."""
 
+import gc
 import io
 import os
 import socket
 import struct
 import threading
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -296,3 +298,15 @@ def test_finding_audio_among_other_files(tmp_path):
         (tmp_path / name).write_text("#EXTM3U\n")
     (tmp_path / "b" / "loop").symlink_to(tmp_path)
     assert find_audio(tmp_path) == wanted
+
+
+def test_many_files_do_not_use_up_the_descriptors(tmp_path):
+    path = write(tmp_path / "short.wav", np.sin(np.arange(4000)), 8000)
+    before = len(list(Path("/dev/fd").iterdir()))
+    gc.disable()
+    try:
+        for _ in range(150):
+            load_audio(path, 8000)
+        assert len(list(Path("/dev/fd").iterdir())) <= before + 50
+    finally:
+        gc.enable()

@@ -4,6 +4,8 @@ Python is entered once a block instead of several times a packet, so decoding th
 for the interpreter lock. Anything irregular ends it, and `packets` takes over.
 """
 
+import gc
+import itertools
 from collections.abc import Iterator
 
 import av
@@ -14,6 +16,8 @@ from vlafp_jax.audio.mixing import is_sane, to_array
 from vlafp_jax.audio.packets import TIMESTAMP_JITTER_SECONDS
 
 _BLOCK_SECONDS = 16
+_GRAPHS_BETWEEN_COLLECTIONS = 50
+_graphs_made = itertools.count(1)
 
 
 class IrregularError(Exception):
@@ -24,6 +28,10 @@ def decode_in_bulk(file: LocalFile, track: int, sample_rate: int) -> Iterator[np
     """[samples, channels] blocks of a flawless file."""
     size = _BLOCK_SECONDS * sample_rate
     options = ":".join(f"{key}={value}" for key, value in file.options().items())
+    # A PyAV graph cannot be closed, and is a reference cycle that holds its file open. Left to
+    # the collector's own pace, a large folder would use up the process's file descriptors.
+    if next(_graphs_made) % _GRAPHS_BETWEEN_COLLECTIONS == 0:
+        gc.collect()
     graph = av.filter.Graph()
     graph.threads = 1
     try:
