@@ -1,4 +1,4 @@
-"""The recipe of the weights inside the package. docs/model-card.md has its command and its audio."""
+"""The recipe of the weights in the package; docs/model-card.md has its command and its audio."""
 
 from vlafp_jax.settings import Architecture, FrontEnd, Segmentation
 from vlafp_jax.training.config import Augmentation, Batching, Data, Optimisation, TrainConfig

@@ -19,3 +19,13 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("needs real audio in ../shared/data")
     return SHARED_DATA
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Some tests log undecodable file names, which xdist cannot send between its processes."""
+    report = yield
+    report.sections = [
+        (title, text.encode(errors="backslashreplace").decode()) for title, text in report.sections
+    ]
+    return report
