@@ -2,6 +2,7 @@ import json
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -21,7 +22,9 @@ def run_together(*argument_lists):
             )
             processes.append(stack.enter_context(process))
             stack.callback(process.kill)
-        outputs = [process.communicate(timeout=300)[0] for process in processes]
+        # Read all at once: none exits before the others, and one could be stuck on a full pipe.
+        with ThreadPoolExecutor(len(processes)) as pool:
+            outputs = list(pool.map(lambda each: each.communicate(timeout=300)[0], processes))
         return [json.loads(output.splitlines()[-1]) for output in outputs]
 
 

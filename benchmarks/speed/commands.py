@@ -2,7 +2,7 @@
 
 import shutil
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -71,7 +71,7 @@ def time_commands(files: Files, folder: Path, repeats: int) -> dict[str, Timing]
         cache = str(folder / f"cache-{action}")
         run_python("-m", "vlafp_jax", action, catalog, *arguments, VLAFP_CACHE_DIR=cache)
 
-    jobs = {
+    jobs: dict[str, Callable[[], object]] = {
         "index": partial(vlafp, "index", *files.music),
         "decoding alone": partial(run_python, "-c", _DECODE_ALONE, *files.music),
         "monitor": partial(vlafp, "monitor", files.broadcast),
@@ -106,12 +106,12 @@ def ratios(ours: dict[str, Timing], peers: dict[str, float]) -> list[Ratio]:
             if times := [t for name, t in peers.items() if name.startswith(f"{action}, {peer}")]:
                 name = f"{peer} over `vlafp {action}`"
                 rows.append(Ratio(name, min(times), ours[action].median, "s", at_least=target))
-    for action, floor, target in (
+    for action, floor, limit in (
         ("index", "decoding alone", 1.5),
         ("match", "import jax, faiss", 2),
     ):
         name = f"`vlafp {action}` over {floor}"
-        rows.append(Ratio(name, ours[action].median, ours[floor].median, "s", at_most=target))
+        rows.append(Ratio(name, ours[action].median, ours[floor].median, "s", at_most=limit))
     return rows
 
 

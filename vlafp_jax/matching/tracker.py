@@ -128,9 +128,9 @@ class Tracker:
             if tried[seed.reference_id] >= _SEEDS_PER_REFERENCE or self._is_explained(seed):
                 continue
             tried[seed.reference_id] += 1
-            if track := self._start(seed):
-                self._follow(track, ended, final=final)
-                self._try_as_whole(track, track.first, 0, ended, final=final)
+            if new := self._start(seed):
+                self._follow(new, ended, final=final)
+                self._try_as_whole(new, new.first, 0, ended, final=final)
         for track in list(ended):
             self._try_as_whole(track, track.last, len(track.reference) - 1, ended, final=final)
         return ended

@@ -25,7 +25,7 @@ def masked_softmax(logits: jax.Array, allowed: jax.Array) -> jax.Array:
     return weights.astype(logits.dtype)
 
 
-def rotate(x: jax.Array, positions: jax.Array) -> jax.Array:
+def rotate(x: jax.Array, positions: jax.Array | np.ndarray) -> jax.Array:
     """Rotary positions for [rows, frames, heads, width], given [rows or 1, frames]."""
     half = x.shape[-1] // 2
     angles = positions[..., None, None] * _ROTARY_BASE ** (-np.arange(half, dtype="f4") / half)

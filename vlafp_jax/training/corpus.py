@@ -36,7 +36,7 @@ class Corpus:
     def seconds(self) -> float:
         return len(self.tape) / self.sample_rate
 
-    def recording(self, index: int) -> np.ndarray:
+    def recording(self, index: int | np.integer) -> np.ndarray:
         return np.asarray(self.tape[self.bounds[index] : self.bounds[index + 1]], np.float32)
 
     def excerpt(self, length: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
