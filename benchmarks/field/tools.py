@@ -21,8 +21,8 @@ from vlafp_jax.threads import map_ahead
 
 _OLAF_RATE = 16_000
 _AUDFPRINT_LINE = re.compile(
-    r"Matched +(?P<length>\S+) s starting at +(?P<start>\S+) s in (?P<query>.+) "
-    r"to time +\S+ s in (?P<reference>.+) with +\d+ of"
+    r"Matched +(?P<length>\S+) s starting at +(?P<start>\S+) s in (?P<query>.+?) "
+    r"to time +\S+ s in (?P<reference>.+?) with +\d+ of"
 )
 
 
