@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import av
 
-from vlafp_jax.audio.container import LocalFile, select_track
+from vlafp_jax.audio.container import LENIENT_TAGS, LocalFile, select_track
 from vlafp_jax.audio.packets import Loss, decode_packets
 from vlafp_jax.errors import AudioError
 
@@ -35,7 +35,7 @@ def find_links(file: LocalFile) -> list[range]:
 def decode_links(file: LocalFile, links: list[range]) -> Iterator[av.AudioFrame | Loss]:
     for link in links:
         try:
-            with av.open(_Link(file, link), "r", format="ogg", metadata_errors="ignore") as part:
+            with av.open(_Link(file, link), "r", format="ogg", **LENIENT_TAGS) as part:
                 yield from decode_packets(part, select_track(part, file.name))
         except (av.FFmpegError, AudioError):
             yield Loss(0.0)  # One broken link need not cost the later ones.

@@ -5,7 +5,7 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import av
 from av.container import InputContainer
@@ -16,6 +16,10 @@ from vlafp_jax.errors import AudioError
 MAX_CHANNELS = 32
 MIN_SAMPLE_RATE = 1_000
 MAX_SAMPLE_RATE = 768_000
+# For av.open. Before PyAV 19, which dropped the option, a tag that is not UTF-8 raises without it.
+LENIENT_TAGS: dict[str, Any] = (
+    {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class LocalFile:
 
     def open(self) -> InputContainer:
         try:
-            return av.open("fd:", container_options=self.options(), metadata_errors="ignore")
+            return av.open("fd:", container_options=self.options(), **LENIENT_TAGS)
         except av.FFmpegError as error:
             raise self.not_audio() from error
 

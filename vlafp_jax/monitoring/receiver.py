@@ -14,7 +14,7 @@ import numpy as np
 from av.container import InputContainer
 
 from vlafp_jax.audio.address import redact
-from vlafp_jax.audio.container import open_file, select_track
+from vlafp_jax.audio.container import LENIENT_TAGS, open_file, select_track
 from vlafp_jax.audio.mixing import downmix
 from vlafp_jax.audio.packets import Loss, decode_packets, resample_frames
 from vlafp_jax.errors import AudioError
@@ -145,7 +145,7 @@ class StreamReceiver:
             f"{scheme.lower()}:{rest}",
             container_options=options,
             timeout=BURST_PATIENCE * stall,
-            metadata_errors="ignore",
+            **LENIENT_TAGS,
         )
 
     def _unheard(self, frames: Iterable[av.AudioFrame | Loss]) -> Iterator[av.AudioFrame | Loss]:
