@@ -2,6 +2,7 @@
 
 import os
 import stat
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ MAX_SAMPLE_RATE = 768_000
 LENIENT_TAGS: dict[str, Any] = (
     {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 )
+# Options for WAV are passed before the format is known; PyAV 19 warns when it is another.
+warnings.filterwarnings("ignore", "The demuxer did not use these options", module="vlafp_jax")
 
 
 @dataclass(frozen=True)
