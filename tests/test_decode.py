@@ -171,7 +171,9 @@ def test_nan_samples_cost_only_themselves(load):
     "name", ["a.WAV", "a.jpg", "http: a b.flac", "広告 %03d.ogg", os.fsdecode(b"caf\xe9.mp3")]
 )
 def test_names_do_not_matter(load, name):
-    assert_heard(load(encode(sound(22050), 22050, **MP3), name))
+    # Without the header, into which PyAV 19's encoder writes a delay that is 529 samples short.
+    data = encode(sound(22050), 22050, **MP3, options={"write_xing": "0"})
+    assert_heard(load(data, name))
 
 
 @pytest.mark.parametrize(
