@@ -118,9 +118,9 @@ def _time_training(name: str, setup: Setup, on_cpu: bool) -> tuple[Method, Row]:
     batch = maker.batch(0)
     learner: Learner = VlafpLearner(config) if name == "vlafp" else nafp.NafpLearner(_nafp_recipe())
     if name == "amg":
-        first_stage = _random_params(learner, _one_second_of(batch))
+        first_stage = random_parameters(learner.init, _one_second_of(batch))
         learner = amg.AmgLearner(config, first_stage, source.recordings)
-    params = _random_params(learner, batch)
+    params = random_parameters(learner.init, batch)
     seconds = _time_step(config, learner, params, batch)
     steps = maker.steps_per_epoch * EPOCH_HOURS * 3600 / source.seconds
     row = {
@@ -141,10 +141,10 @@ def _one_second_of(batch: Batch) -> Batch:
     return batch._replace(rows=batch.rows._replace(mel=batch.rows.mel[:, : nafp.FRAMES]))
 
 
-def _random_params(learner: Learner, batch: Batch) -> Params:
+def random_parameters(init: Callable[..., Params], *inputs: object) -> Params:
     """Drawn by NumPy, which saves compiling the initialisers."""
     rng = np.random.default_rng(0)
-    shapes = jax.eval_shape(learner.init, jax.random.key(0), batch)
+    shapes = jax.eval_shape(init, jax.random.key(0), *inputs)
     return jax.tree.map(lambda leaf: 0.05 * rng.standard_normal(leaf.shape, np.float32), shapes)
 
 

@@ -8,9 +8,6 @@ second of audio, while a loopback server sends MP3 to all of them at its natural
 
 import io
 import json
-import os
-import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -27,6 +24,7 @@ from absl import app, flags
 from threadpoolctl import threadpool_limits
 
 from benchmarks.results import RESULTS_DIR, Table, write_result
+from benchmarks.speed.timing import run_python
 from vlafp_jax.catalog import Store
 from vlafp_jax.demo.broadcast import write_wav
 from vlafp_jax.demo.synthesis import synthesize_spot
@@ -78,20 +76,8 @@ def prepare(config: Config, folder: Path) -> np.ndarray:
         write_wav(folder / "spots" / f"{index}.wav", spot, RATE)
         if index < config.loop_minutes:
             pieces += [synthesize_spot(SLOT_SECONDS - SPOT_SECONDS, seed + 1, RATE), spot]
-    run_vlafp("index", folder / "catalog", folder / "spots")
+    run_python("-m", "vlafp_jax", "index", folder / "catalog", folder / "spots")
     return np.concatenate(pieces)
-
-
-def run_vlafp(*arguments: object) -> tuple[bytes, float]:
-    """A command's output, and its peak resident memory in MiB."""
-    command = [sys.executable, "-m", "vlafp_jax", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        assert process.stdout
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
-    return output, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def encode_mp3(samples: np.ndarray, rate: int, layout: str, bit_rate: int) -> bytes:
@@ -115,7 +101,9 @@ def measure_memory(config: Config, folder: Path, loop: np.ndarray) -> list[Memor
         repeats = max(1, round(hours * 60 / config.loop_minutes))
         with source.open("wb") as file:
             file.writelines([data] * repeats)
-        output, peak = run_vlafp("monitor", folder / "catalog", source, "--format", "json")
+        output, peak = run_python(
+            "-m", "vlafp_jax", "monitor", folder / "catalog", source, "--format", "json"
+        )
         found = [json.loads(line) for line in output.splitlines()]
         results.append(Memory(hours, peak, len(found), repeats * config.loop_minutes))
     return results[1:]

@@ -87,9 +87,9 @@ def test_useful_flops_are_the_matrix_products_that_xla_counts():
 
 
 def test_peak_memory_is_the_childs_own():
-    assert run_python("-c", "b = b'x' * 200 * 2**20") - run_python("-c", "") == pytest.approx(
-        200, abs=10
-    )
+    large, small = run_python("-c", "b = b'x' * 200 * 2**20"), run_python("-c", "print(1)")
+    assert small.output == "1\n"
+    assert large.peak_mib - small.peak_mib == pytest.approx(200, abs=10)
 
 
 def test_a_missed_target_is_marked():

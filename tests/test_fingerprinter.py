@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -6,7 +9,8 @@ from tests.small import random_weights
 from vlafp_jax.audio.frames import compute_frames
 from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.fingerprinter import Fingerprinter
-from vlafp_jax.model import embedder
+from vlafp_jax.model import compiled
+from vlafp_jax.model.embedder import Embedder, default_backend
 from vlafp_jax.model.encoder import Encoder
 from vlafp_jax.model.packing import RowShape, pack
 from vlafp_jax.model.weights import Weights
@@ -31,12 +35,27 @@ def test_the_tuned_path_gives_the_plain_paths_fingerprints(shipped):
     assert np.sum(plain * shipped.fingerprint(SOUND).vectors, axis=1).min() > 0.9999
 
 
-def test_a_new_length_compiles_nothing(shipped):
-    shipped.fingerprint(SOUND)
-    programs = embedder._encode._cache_size()
+def test_a_new_length_compiles_nothing():
+    fingerprinter = Fingerprinter(Weights.shipped())
+    fingerprinter.embedder = Embedder(
+        Weights.shipped(), compiled.CompiledBackend(Weights.shipped())
+    )
+    fingerprinter.fingerprint(SOUND)
+    programs = compiled._encode._cache_size()
     for length in 6500, 12345, 100_001, 3_000_000:
-        assert len(shipped.fingerprint(np.resize(SOUND, length)))
-    assert embedder._encode._cache_size() == programs
+        assert len(fingerprinter.fingerprint(np.resize(SOUND, length)))
+    assert compiled._encode._cache_size() == programs > 0
+
+
+def test_only_a_large_model_needs_jax():
+    program = (
+        "import sys, numpy, vlafp_jax;"
+        "vlafp_jax.fingerprint(numpy.ones(16000), sample_rate=8000);"
+        "sys.exit('jax' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+    large = random_weights(width=256, head_width=256, heads=8)
+    assert isinstance(default_backend(large), compiled.CompiledBackend)
 
 
 def test_a_long_recording_in_blocks_equals_its_segments_taken_one_by_one():

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.field.channel import RATE, Channel, play
 from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.fingerprinter import Fingerprinter
-from vlafp_jax.matching import MemoryLibrary, Monitor, match_clip, shared_passages
+from vlafp_jax.matching import MemoryLibrary, Monitor, match_clip
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.training import effects
 from vlafp_jax.training.stretch import change_speed
@@ -184,7 +184,7 @@ def test_thirty_copies_do_not_crowd_out_the_true_match():
     assert [m.reference for m in match(references, rough(true))] == ["true"]
     assert [m.reference for m in match(references, rough(cut(true, 12, 20)))] == ["true"]
     assert len(monitor(references, rough(common))) == 1
-    assert len(shared_passages(engine(), references, common, query="")) == 31
+    assert len(match_clip(engine(), references, common, query="", exclusive=False)) == 31
 
 
 @pytest.mark.parametrize("live", [False, True])

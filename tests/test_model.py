@@ -9,7 +9,8 @@ from scipy.special import expit, softmax
 
 from tests.small import FRONT_END, random_segments, random_weights
 from vlafp_jax.model import layers, tuned
-from vlafp_jax.model.embedder import Embedder
+from vlafp_jax.model.compiled import CompiledBackend
+from vlafp_jax.model.embedder import Embedder, NumpyBackend
 from vlafp_jax.model.encoder import Encoder
 from vlafp_jax.model.features import input_features
 from vlafp_jax.model.packing import RowShape, pack, shape_for
@@ -137,7 +138,9 @@ def test_packed_and_tuned_encoders_follow_the_equations(options):
     expected = [fingerprint(mel, weights) for mel in segments]
     packed = encode_packed(weights, segments, RowShape(4, 40, 3))
     np.testing.assert_allclose(packed, expected, atol=2e-4)
-    np.testing.assert_allclose(Embedder(weights).embed_segments(segments), expected, atol=2e-4)
+    for backend in NumpyBackend, CompiledBackend:
+        actual = Embedder(weights, backend(weights)).embed_segments(segments)
+        np.testing.assert_allclose(actual, expected, atol=2e-4)
 
 
 def test_a_fingerprint_is_the_same_alone_packed_or_padded():

@@ -8,7 +8,6 @@ from benchmarks.workload import SAMPLE_RATE
 from vlafp_jax.audio.frames import Frames, compute_frames
 from vlafp_jax.model.embedder import Embedder
 from vlafp_jax.model.weights import Weights
-from vlafp_jax.schema import flatten
 from vlafp_jax.segment import segment_frames
 from vlafp_jax.settings import Segmentation
 
@@ -20,7 +19,7 @@ class Vlafp(Method):
         self._front_end = weights.front_end
         self._segmentation = segmentation or weights.segmentation
         self._embedder = Embedder(weights)
-        self.parameters = sum(np.size(leaf) for leaf in flatten(weights.params).values())
+        self.parameters = weights.parameter_count
 
     def embed(self, windows: np.ndarray) -> np.ndarray:
         return self._embedder.embed_segments([self._frames(window).mel for window in windows])

@@ -124,7 +124,7 @@ def growth(files: Files, folder: Path) -> list[Ratio]:
         for action, catalog in ("index", f"grown{loops}"), ("monitor", "catalog"):
             cache = str(folder / f"cache-{action}")
             started = time.perf_counter()
-            peak = run_python(
+            _, peak = run_python(
                 "-m", "vlafp_jax", action, folder / catalog, source, VLAFP_CACHE_DIR=cache
             )
             measured[action].append((time.perf_counter() - started, peak))

@@ -1,12 +1,11 @@
 """The paper-size encoder, tuned and plain, beside NAFP and a large matrix product."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from benchmarks.baselines import nafp
+from benchmarks.runtime_table import random_parameters
 from benchmarks.speed.timing import Ratio, in_turns
 from vlafp_jax.audio.frames import compute_frames
 from vlafp_jax.model.embedder import Embedder
@@ -32,11 +31,13 @@ def measure(samples: np.ndarray, repeats: int) -> list[Ratio]:
         pack([mel[start:end] for start, end in batch], RowShape(_SLOW_BATCH, longest, 1))[0]
         for batch in few.reshape(-1, _SLOW_BATCH, 2)
     ]
-    variables = _random(encoder, *padded[0])
+    variables = random_parameters(encoder.init, *padded[0])
     tuned = Embedder(Weights(front_end, segmentation, size, variables["params"]))
     plain, variables = jax.jit(encoder.apply), jax.device_put(variables)
     windows = np.resize(mel, (len(padded), _SLOW_BATCH, nafp.FRAMES, front_end.bands))
-    nafp_params = jax.device_put(_random(nafp.Nafp(), nafp.log_mel(windows[0]))["params"])
+    nafp_params = jax.device_put(
+        random_parameters(nafp.Nafp().init, nafp.log_mel(windows[0]))["params"]
+    )
     embed_nafp, multiply = jax.jit(nafp.embed_mel), jax.jit(jnp.matmul)
     matrix = jnp.asarray(np.random.default_rng(0).random((_MATMUL_SIZE,) * 2, np.float32))
     timings = in_turns(
@@ -71,9 +72,3 @@ def useful_flops(size: Architecture, front_end: FrontEnd, lengths: np.ndarray) -
     block = per_frame * lengths + per_pair_of_frames * lengths**2 + per_segment
     once = front_end.bands * width * lengths + heads * width**2
     return 2 * float(np.sum(size.blocks * block + once))
-
-
-def _random(model: Any, *inputs: Any) -> Any:
-    rng = np.random.default_rng(0)
-    shapes = jax.eval_shape(model.init, jax.random.key(0), *inputs)
-    return jax.tree.map(lambda leaf: 0.05 * rng.standard_normal(leaf.shape, np.float32), shapes)

@@ -8,8 +8,6 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-import jax
-
 from benchmarks.speed.commands import Files
 from vlafp_jax.audio import frames
 from vlafp_jax.audio.decode import load_audio
@@ -55,7 +53,7 @@ class Stopwatch:
 
 @contextmanager
 def instrumented() -> Iterator[Stopwatch]:
-    watch, encode = Stopwatch(), embedder._encode
+    watch = Stopwatch()
     stages = [
         (frames.Framer, "feed", "frames"),
         (frames, "to_mel", "frames"),
@@ -64,13 +62,12 @@ def instrumented() -> Iterator[Stopwatch]:
         (fixed.FixedSegmenter, "feed", PACKING),
         (ChangeSegmenter, "feed", PACKING),
         (embedder.Embedder, "embed", PACKING),
+        (embedder.NumpyBackend, "encode", "encoder"),
         (Store, "search", "search"),
     ]
     with ExitStack() as stack:
         for owner, name, stage in stages:
             stack.enter_context(patch.object(owner, name, watch.timed(stage, getattr(owner, name))))
-        waited = watch.timed("encoder", lambda *inputs: jax.block_until_ready(encode(*inputs)))
-        stack.enter_context(patch.object(embedder, "_encode", waited))
         yield watch
 
 

@@ -55,8 +55,13 @@ def in_turns(jobs: Mapping[str, Callable[[], object]], repeats: int) -> dict[str
     }
 
 
-def run_python(*arguments: object, **environment: str) -> float:
-    """Run this interpreter, and return the process's peak memory in MiB."""
+class Finished(NamedTuple):
+    output: str
+    peak_mib: float
+
+
+def run_python(*arguments: object, **environment: str) -> Finished:
+    """Run this interpreter in a new process."""
     command: Sequence[str] = [sys.executable, *map(str, arguments)]
     # A child's peak starts from its parent's, so a small process in between does the starting.
     report = subprocess.run(
@@ -67,14 +72,14 @@ def run_python(*arguments: object, **environment: str) -> float:
     )
     if report.returncode:
         raise ConfigError(f"{' '.join(command[1:4])} failed: {report.stderr.strip()[-300:]}")
-    return int(report.stdout) / (2**20 if sys.platform == "darwin" else 2**10)
+    output, _, peak = report.stdout.rpartition("\0")
+    return Finished(output, int(peak) / (2**20 if sys.platform == "darwin" else 2**10))
 
 
 _MEASURE = """
 import os, sys
-quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
-child = os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=quiet)
+child = os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ)
 _, status, usage = os.wait4(child, 0)
-print(usage.ru_maxrss)
+print(chr(0), usage.ru_maxrss, sep="")
 sys.exit(bool(status))
 """

@@ -80,7 +80,7 @@ def _tune_process() -> None:
     """Settings that only a program may make; the library leaves its host's alone."""
     # Files already fill the cores, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing JAX makes many objects and no garbage, and at exit there is no point in collecting.
+    # Imports make many objects and no garbage, and at exit there is no point in collecting.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 

@@ -1,17 +1,13 @@
 """The model, loaded when it is first needed, and the pool that runs files through it."""
 
 import threading
-from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from vlafp_jax.errors import AudioError
+from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.model.weights import Weights
-from vlafp_jax.threads import usable_cores
-
-if TYPE_CHECKING:
-    from vlafp_jax.fingerprinter import Fingerprinter
+from vlafp_jax.threads import map_ahead
 
 Result = TypeVar("Result")
 
@@ -19,7 +15,7 @@ _FILES_AHEAD = 8  # for each core, so that one long file does not leave the othe
 
 
 class Engine:
-    """Puts off importing JAX, so that decoding overlaps it and idle runs never pay for it."""
+    """A large model needs JAX; this way decoding overlaps its import, and idle runs skip it."""
 
     def __init__(self, weights: Weights) -> None:
         self.weights = weights
@@ -28,11 +24,9 @@ class Engine:
         self._fingerprinter: Fingerprinter | None = None
 
     @property
-    def fingerprinter(self) -> "Fingerprinter":
+    def fingerprinter(self) -> Fingerprinter:
         with self._lock:
             if self._fingerprinter is None:
-                from vlafp_jax.fingerprinter import Fingerprinter
-
                 self._fingerprinter = Fingerprinter(self.weights)
             return self._fingerprinter
 
@@ -52,16 +46,4 @@ def for_each_file(
         except AudioError as error:
             return path, error
 
-    workers = usable_cores()
-    pool = ThreadPoolExecutor(workers)
-    running: deque[Future[tuple[str, Result | AudioError]]] = deque()
-    try:
-        for path in paths:
-            running.append(pool.submit(attempt, path))
-            if len(running) > _FILES_AHEAD * workers:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
-    finally:
-        cancel.set()
-        pool.shutdown(cancel_futures=True)
+    return map_ahead(attempt, paths, ahead=_FILES_AHEAD, cancel=cancel)

@@ -32,17 +32,24 @@ def match_audio(
     audio: Audio,
     threshold: float,
     cancel: threading.Event | None = None,
+    *,
+    exclusive: bool = True,
 ) -> list[Match]:
     with decoding(audio, engine.sample_rate, cancel) as blocks:
         return matching.match_clip(
-            engine.fingerprinter, library, blocks, query=name_of(audio), threshold=threshold
+            engine.fingerprinter,
+            library,
+            blocks,
+            query=name_of(audio),
+            threshold=threshold,
+            exclusive=exclusive,
         )
 
 
 def compare_audio(engine: Engine, first: Audio, second: Audio, threshold: float) -> list[Match]:
     """The passages of `second` that are heard in `first`, in the order in which they are heard."""
     library = matching.MemoryLibrary({name_of(second): fingerprint_reference(engine, second)})
-    passages = _passages(engine, library, first, threshold)
+    passages = match_audio(engine, library, first, threshold, exclusive=False)
     return sorted(passages, key=lambda passage: passage.query_start)
 
 
@@ -76,7 +83,8 @@ def find_duplicates(
         store.update_index()
         rank = {path: (-round(seconds), path) for path, seconds in durations.items()}
         searching = for_each_file(
-            lambda path, stop: _passages(engine, store, path, threshold, stop), durations
+            lambda path, stop: match_audio(engine, store, path, threshold, stop, exclusive=False),
+            durations,
         )
         with closing(searching):
             for path, passages in searching:
@@ -90,19 +98,6 @@ def find_duplicates(
                         shared[passage.reference].append(passage)
                 pairs = (_summarize(shared[other], durations[other]) for other in sorted(shared))
                 yield from (pair for pair in pairs if pair.coverage >= min_coverage)
-
-
-def _passages(
-    engine: Engine,
-    library: Library,
-    audio: Audio,
-    threshold: float,
-    cancel: threading.Event | None = None,
-) -> list[Match]:
-    with decoding(audio, engine.sample_rate, cancel) as blocks:
-        return matching.shared_passages(
-            engine.fingerprinter, library, blocks, query=name_of(audio), threshold=threshold
-        )
 
 
 def _summarize(passages: list[Match], duration: float) -> Match:

@@ -19,7 +19,7 @@ from vlafp_jax.errors import AudioError, ConfigError
 StrPath = str | os.PathLike[str]
 OnError = Callable[[AudioError], None]
 
-_BLOCKS_AHEAD = 32  # about what is decoded while JAX loads
+_BLOCKS_AHEAD = 32  # about what is decoded while a large model loads
 
 
 @dataclass(frozen=True)

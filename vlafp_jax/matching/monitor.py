@@ -1,18 +1,15 @@
 """Finds every airing in a query of any length, block by block."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vlafp_jax.audio.frames import bounded_blocks
+from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching.judge import Judge, Verdict
 from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.tracker import CLIP, LIVE, RECORDING, Pace, Tracker
 from vlafp_jax.records import Library, Match
-
-if TYPE_CHECKING:
-    from vlafp_jax.fingerprinter import Fingerprinter
 
 DEFAULT_THRESHOLD = 0.5
 
@@ -22,7 +19,7 @@ class Monitor:
 
     def __init__(
         self,
-        fingerprinter: "Fingerprinter",
+        fingerprinter: Fingerprinter,
         library: Library,
         *,
         query: str,
@@ -43,32 +40,24 @@ class Monitor:
 
 
 def match_clip(
-    fingerprinter: "Fingerprinter",
+    fingerprinter: Fingerprinter,
     library: Library,
     blocks: Iterable[np.ndarray] | np.ndarray,
     *,
     query: str,
     threshold: float = DEFAULT_THRESHOLD,
+    exclusive: bool = True,
 ) -> list[Match]:
-    """Every occurrence of a reference in the clip, best first."""
-    return _best_first(*_stages(fingerprinter, library, CLIP, query, threshold), blocks)
+    """Every occurrence of a reference in the clip, best first.
 
-
-def shared_passages(
-    fingerprinter: "Fingerprinter",
-    library: Library,
-    blocks: Iterable[np.ndarray] | np.ndarray,
-    *,
-    query: str,
-    threshold: float = DEFAULT_THRESHOLD,
-) -> list[Match]:
-    """As `match_clip`, but several references may claim the same stretch of the query."""
-    tracker, judge = _stages(fingerprinter, library, CLIP, query, threshold, exclusive=False)
+    Unless `exclusive`, several references may claim the same stretch of it.
+    """
+    tracker, judge = _stages(fingerprinter, library, CLIP, query, threshold, exclusive=exclusive)
     return _best_first(tracker, judge, blocks)
 
 
 def _stages(
-    fingerprinter: "Fingerprinter",
+    fingerprinter: Fingerprinter,
     library: Library,
     pace: Pace,
     query: str,

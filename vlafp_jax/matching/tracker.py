@@ -3,19 +3,16 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vlafp_jax.audio.frames import Framer
+from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.seeds import HIT, Seed, find_hits, rank_seeds
 from vlafp_jax.matching.track import Track
 from vlafp_jax.matching.windows import QueryWindows
 from vlafp_jax.records import Library
-
-if TYPE_CHECKING:
-    from vlafp_jax.fingerprinter import Fingerprinter
 
 # Playing a recording faster or slower moves its pitch too, and fingerprints tolerate little of
 # that; so some windows are also looked up with each of these changes undone.
@@ -52,7 +49,7 @@ class Tracker:
     """Works in rounds of a fixed length, so the tracks do not depend on the size of the blocks."""
 
     def __init__(
-        self, fingerprinter: "Fingerprinter", library: Library, calibration: Calibration, pace: Pace
+        self, fingerprinter: Fingerprinter, library: Library, calibration: Calibration, pace: Pace
     ) -> None:
         self._library, self._pace, self._chance = library, pace, calibration.chance
         segmentation = fingerprinter.segmentation

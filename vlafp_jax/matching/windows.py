@@ -5,14 +5,11 @@ references are. Six or so windows a second put one close to every reference segm
 """
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vlafp_jax.audio.frames import Frames, audible, to_mel
-
-if TYPE_CHECKING:
-    from vlafp_jax.fingerprinter import Fingerprinter
+from vlafp_jax.fingerprinter import Fingerprinter
 
 STEP_SECONDS = 0.15
 
@@ -20,7 +17,7 @@ STEP_SECONDS = 0.15
 class QueryWindows:
     """Window `j` is centred `j * step` seconds into the query. Each is encoded on first use."""
 
-    def __init__(self, fingerprinter: "Fingerprinter", window_seconds: float) -> None:
+    def __init__(self, fingerprinter: Fingerprinter, window_seconds: float) -> None:
         self._embedder = fingerprinter.embedder
         self._front_end = front_end = fingerprinter.weights.front_end
         self._length = 2 * max(1, front_end.to_frames(window_seconds / 2))

@@ -1,14 +1,14 @@
 """From mel power to the encoder's input. Every statistic is taken within one segment.
 
+`members` [r, s, t] tells each slot's frames; None means that each row is one whole segment.
 Axes: r rows, s slots, t frames, b bands.
 """
 
 from functools import cache
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
+from vlafp_jax.model.ops import Array, library_of
 from vlafp_jax.settings import FrontEnd
 
 _TINY = 1e-30
@@ -16,49 +16,68 @@ _ENVELOPE_BANDS = 10
 _WHITENING = 0.75  # short of 1, so that bands which hold only noise stay quieter
 
 
-def segment_mean(values: jax.Array, members: jax.Array) -> jax.Array:
+def segment_mean(values: Array, members: Array | None) -> Array:
     """[r, t, x] -> [r, s, x]; zero for an empty slot."""
-    shares = members / jnp.maximum(members.sum(axis=-1, keepdims=True), 1)
-    return jnp.einsum("rst,rtx->rsx", shares.astype(values.dtype), values)
+    if members is None:
+        return np.full((1, values.shape[1]), 1 / values.shape[1], values.dtype) @ values
+    return (members / _lengths(members)).astype(values.dtype) @ values
 
 
-def input_features(mel: jax.Array, members: jax.Array, front_end: FrontEnd) -> jax.Array:
+def input_features(mel: Array, members: Array | None, front_end: FrontEnd) -> Array:
     """[r, t, b] -> [r, t, features], the same at any gain."""
-    peaks = jnp.where(members, mel.max(axis=-1)[:, None, :], 0).max(axis=-1, keepdims=True)
-    relative = mel / jnp.maximum(_to_frames(peaks, members), _TINY)
-    relative = jnp.where(members.any(axis=1)[..., None], relative, 0)
+    xp, relative = library_of(mel), _against_peak(mel, members)
     floor = 10 ** (-front_end.range_db / 10)
     if front_end.features == "decibels":
-        return 40 * jnp.log10(jnp.maximum(relative, floor)) / front_end.range_db + 2
+        return 40 * xp.log10(xp.maximum(relative, floor)) / front_end.range_db + 2
     return _with_time_terms(_contrast(relative + floor, members), members)
 
 
-def _contrast(power: jax.Array, members: jax.Array) -> jax.Array:
+def _against_peak(mel: Array, members: Array | None) -> Array:
+    xp = library_of(mel)
+    if members is None:
+        return mel / xp.maximum(mel.max(axis=(1, 2), keepdims=True), _TINY)
+    peaks = xp.where(members, mel.max(axis=-1)[:, None, :], 0).max(axis=-1, keepdims=True)
+    relative = mel / xp.maximum(_to_frames(peaks, members), _TINY)
+    return xp.where(members.any(axis=1)[..., None], relative, 0)
+
+
+def _contrast(power: Array, members: Array | None) -> Array:
     """Magnitudes against the segment's smooth spectral envelope, with a mean of zero.
 
     Dividing by the envelope cancels most equalisation. Unlike decibels, magnitudes stress the
     peaks, which survive noise, over the valleys, which it fills.
     """
-    envelope = segment_mean(power, members) @ _smoothing(power.shape[-1])
-    magnitude = jnp.sqrt(power) * _to_frames((envelope + _TINY) ** (-_WHITENING / 2), members)
-    level = segment_mean(magnitude.mean(axis=-1, keepdims=True), members)
+    means, bands = segment_mean(power, members), power.shape[-1]
+    envelope = (means.reshape(-1, bands) @ _smoothing(bands)).reshape(means.shape)
+    gains = _to_frames((envelope + _TINY) ** (-_WHITENING / 2), members)
+    magnitude = library_of(power).sqrt(power) * gains
+    level = segment_mean(magnitude, members).mean(axis=-1, keepdims=True)
     return magnitude * _to_frames(1 / (level + _TINY), members) - 1
 
 
-def _with_time_terms(features: jax.Array, members: jax.Array) -> jax.Array:
+def _with_time_terms(features: Array, members: Array | None) -> Array:
     """Add copies weighted by cosines across the segment, so that a mean keeps the order of events.
 
     The cosines span the segment whatever its length, so they stretch with the tempo.
     """
-    lengths = jnp.maximum(members.sum(axis=-1, keepdims=True), 1)
-    places = ((jnp.cumsum(members, axis=-1) - 0.5) / lengths * members).sum(axis=1)[..., None]
-    terms = [features * (1.4 * jnp.cos(cycles * jnp.pi * places)) for cycles in (1, 2)]
-    return jnp.concatenate([features, *terms], axis=-1)
+    xp, length = library_of(features), features.shape[1]
+    if members is None:
+        places = (np.arange(length, dtype=np.float32)[:, None] + 0.5) / length
+    else:
+        places = ((members.cumsum(axis=-1) - 0.5) / _lengths(members) * members).sum(1)[..., None]
+    terms = [features * (1.4 * xp.cos(cycles * np.pi * places)) for cycles in (1, 2)]
+    return xp.concatenate([features, *terms], axis=-1)
 
 
-def _to_frames(values: jax.Array, members: jax.Array) -> jax.Array:
-    """[r, s, x] -> [r, t, x]: each frame gets its segment's value."""
-    return jnp.where(members[..., None], values[:, :, None, :], 0).sum(axis=1)
+def _lengths(members: Array) -> Array:
+    return library_of(members).maximum(members.sum(axis=-1, keepdims=True), 1)
+
+
+def _to_frames(values: Array, members: Array | None) -> Array:
+    """[r, s, x] -> [r, t, x], or what broadcasts to it: each frame gets its segment's value."""
+    if members is None:
+        return values
+    return library_of(values).where(members[..., None], values[:, :, None, :], 0).sum(axis=1)
 
 
 @cache

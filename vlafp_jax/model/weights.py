@@ -101,6 +101,10 @@ class Weights:
         except OSError as error:
             raise WeightsError(f"{path}: {error.strerror}; choose a writable place") from error
 
+    @property
+    def parameter_count(self) -> int:
+        return sum(np.size(leaf) for leaf in flatten(self.params).values())
+
     @cached_property
     def cohort_vectors(self) -> np.ndarray:
         """The cohort at unit length; empty if there is none."""

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from absl import flags
 
 from vlafp_jax.errors import ConfigError
+from vlafp_jax.program import DEFINE_BY_TYPE
 from vlafp_jax.schema import unflatten
 from vlafp_jax.training.config import TrainConfig
 
@@ -44,20 +45,12 @@ def define_override_flags(flag_values: flags.FlagValues = flags.FLAGS) -> None:
         elif typing.get_origin(kind) is tuple:
             flags.DEFINE(_RangeParser(), name, None, "LOW,HIGH", **options)
         else:
-            _DEFINE[kind](name, None, kind.__name__, **options)
+            DEFINE_BY_TYPE[kind](name, None, kind.__name__, **options)
 
 
 def flag_overrides(flag_values: flags.FlagValues = flags.FLAGS) -> dict[str, Any]:
     values = {name: flag_values[f"config.{name}"].value for name, _ in _leaves(TrainConfig, "")}
     return {name: value for name, value in values.items() if value is not None}
-
-
-_DEFINE: dict[type, Any] = {
-    bool: flags.DEFINE_bool,
-    int: flags.DEFINE_integer,
-    float: flags.DEFINE_float,
-    str: flags.DEFINE_string,
-}
 
 
 class _RangeParser(flags.ArgumentParser[tuple[float, float]]):
