@@ -1,20 +1,45 @@
 """Ordered work on a few threads."""
 
+import functools
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_MOST_HELPERS = 3  # a step of the matcher does not split into more parts than this serves
+
 
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def map_with_help(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Like `map`, with spare threads taking items from the far end. It never queues behind them."""
+    helpers = _helpers()
+    if helpers is None or len(items) < 2:
+        return [function(item) for item in items]
+    offers = [helpers.submit(function, item) for item in reversed(items[1:])][::-1]
+    try:
+        return [function(items[0])] + [
+            function(item) if offer.cancel() else offer.result()
+            for item, offer in zip(items[1:], offers, strict=True)
+        ]
+    finally:
+        for offer in offers:
+            offer.cancel()
+
+
+@functools.cache
+def _helpers() -> ThreadPoolExecutor | None:
+    spare = min(usable_cores() - 1, _MOST_HELPERS)
+    return ThreadPoolExecutor(spare) if spare else None
 
 
 def map_ahead(

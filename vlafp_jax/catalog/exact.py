@@ -1,12 +1,15 @@
 """Exact search: one matrix product, and a selection that costs little beside it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from vlafp_jax.threads import map_with_help
+
 _QUERY_ROWS = 256
 _STORED_ROWS = 16384  # with _QUERY_ROWS, 16 MB of scores, which stay in the processor's cache
+_WORTH_SHARING = 200_000  # scores, which take some milliseconds
 _GROUP = 16
 
 
@@ -37,16 +40,22 @@ def best(parts: Iterable[Hits], *, queries: int, k: int) -> Hits:
     return kept
 
 
-def search_block(block: Block, queries: np.ndarray, k: int) -> Iterator[Hits]:
+def search_block(block: Block, queries: np.ndarray, k: int) -> list[Hits]:
     """Lists of candidates that between them hold each query's `k` nearest."""
-    for start in range(0, len(block.labels), _STORED_ROWS):
-        stored = block.vectors[start : start + _STORED_ROWS]
+
+    def search(start: int) -> Hits:
+        stored = block.vectors[start : start + size]
         found = [
             top_columns(queries[row : row + _QUERY_ROWS] @ stored.T, k)
             for row in range(0, len(queries), _QUERY_ROWS)
         ]
         columns, scores = (np.vstack(arrays) for arrays in zip(*found, strict=True))
-        yield Hits(block.labels[start + columns], scores)
+        return Hits(block.labels[start + columns], scores)
+
+    count = len(block.labels)
+    parts = max(-(-count // _STORED_ROWS), 2 if count * len(queries) > _WORTH_SHARING else 1)
+    size = max(1, -(-count // parts))
+    return map_with_help(search, range(0, count, size))
 
 
 def top_columns(scores: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:

@@ -8,6 +8,7 @@ import numpy as np
 from vlafp_jax.model import tuned
 from vlafp_jax.model.ops import Array
 from vlafp_jax.model.weights import Weights
+from vlafp_jax.threads import map_with_help
 
 # Up to here, encoding costs less than decoding does, and less than importing JAX for hours of it.
 _MOST_NUMPY_PARAMETERS = 2_000_000
@@ -26,7 +27,7 @@ class Backend(Protocol):
 class NumpyBackend:
     """Starts at once, compiles nothing and pads nothing."""
 
-    batch_frames = 640  # activations stay in the cache
+    batch_frames = 576  # activations stay in the cache
 
     def __init__(self, weights: Weights) -> None:
         self._settings = weights.architecture, weights.front_end
@@ -58,16 +59,18 @@ class Embedder:
         """The fingerprint of each (start, end) span of these mel frames, [spans, dimension]."""
         backend, lengths = self._backend, (spans[:, 1] - spans[:, 0]).astype(np.int32)
         row_lengths = backend.row_lengths(lengths)
-        vectors = np.empty((len(spans), self.dimension), np.float32)
-        running = []
+        batches = []
         for length in set(row_lengths.tolist()):
             chosen = np.flatnonzero(row_lengths == length)
             rows = max(1, backend.batch_frames // length)
-            for first in range(0, len(chosen), rows):
-                batch = chosen[first : first + rows]
-                frames = mel.take(spans[batch, :1] + np.arange(length), axis=0, mode="clip")
-                running.append((batch, backend.encode(frames, lengths[batch])))
-        for batch, result in running:
+            batches += [chosen[first : first + rows] for first in range(0, len(chosen), rows)]
+
+        def encode(batch: np.ndarray) -> Array:
+            frames = spans[batch, :1] + np.arange(row_lengths[batch[0]])
+            return backend.encode(mel.take(frames, axis=0, mode="clip"), lengths[batch])
+
+        vectors = np.empty((len(spans), self.dimension), np.float32)
+        for batch, result in zip(batches, map_with_help(encode, batches), strict=True):
             vectors[batch] = np.asarray(result)[: len(batch)]
         return vectors
 
