@@ -1,5 +1,7 @@
 """The layers against NumPy written from the paper's equations, one segment at a time."""
 
+import dataclasses
+
 import jax
 import numpy as np
 import pytest
@@ -17,10 +19,13 @@ from vlafp_jax.model.packing import RowShape, pack, shape_for
 from vlafp_jax.settings import Architecture, FrontEnd
 
 CONTRAST = FrontEnd(bands=32, features="contrast", range_db=60)
+PLAIN_CONTRAST = dataclasses.replace(CONTRAST, envelope_bands=5, time_terms=0)
 VARIANTS = {
     "narrow heads": {},
     "wide heads": {"head_width": 16},
     "rotary": {"positions": "rotary", "front_end": CONTRAST},
+    "pooled terms": {"pooled_terms": 4, "front_end": PLAIN_CONTRAST},
+    "one head": {"heads": 1, "blocks": 1, "pooled_terms": 4, "positions": "rotary"},
     "wide rotary": {"positions": "rotary", "head_width": 16},
     "no self-attention": {"self_attention": False},
     "no cross-attention": {"cross_attention": False},
@@ -47,7 +52,7 @@ def rotated(x):
     return np.hstack([z.real, z.imag])
 
 
-def attention(queries, frames, p, *, rotary=False, heads=2):
+def attention(queries, frames, p, heads=2, *, rotary=False):
     outputs = []
     for w_q, w_k, w_v in zip(
         *(np.hsplit(p[name]["kernel"], heads) for name in ("query", "key", "value")), strict=True
@@ -60,21 +65,25 @@ def attention(queries, frames, p, *, rotary=False, heads=2):
 
 
 def cross_attention(segments, frames, p):
-    return attention(rms_norm(segments, p["query_norm"]), rms_norm(frames, p["frame_norm"]), p)
+    queries = rms_norm(segments, p["query_norm"])
+    return attention(queries, rms_norm(frames, p["frame_norm"]), p, heads=len(segments))
 
 
 def features(mel, front_end):
     mel = mel.astype(float) / mel.max()
     if front_end.features == "decibels":
         return (np.maximum(10 * np.log10(mel), -80) + 40) / 20
-    power, triangle = mel + 1e-6, np.bartlett(21)
+    power, triangle = mel + 1e-6, np.bartlett(2 * front_end.envelope_bands + 1)
     envelope = np.convolve(power.mean(0), triangle, "same") / np.convolve(
         [1] * 32, triangle, "same"
     )
     contrast = np.sqrt(power / envelope**0.75)
-    contrast = contrast / contrast.mean() - 1
-    phase = np.pi * (np.arange(len(mel))[:, None] + 0.5) / len(mel)
-    return np.hstack([contrast, *(1.4 * np.cos(k * phase) * contrast for k in (1, 2))])
+    return with_cosines(contrast / contrast.mean() - 1, front_end.time_terms)
+
+
+def with_cosines(x, terms):
+    phase = np.pi * (np.arange(len(x))[:, None] + 0.5) / len(x)
+    return np.hstack([x, *(1.4 * np.cos(k * phase) * x for k in range(1, terms + 1))])
 
 
 def fingerprint(mel, weights):
@@ -83,11 +92,14 @@ def fingerprint(mel, weights):
     for block in range(size.blocks):
         if size.self_attention:
             x = rms_norm(h, p[f"self_norm_{block}"])
-            h = h + attention(x, x, p[f"self_{block}"], rotary=size.positions == "rotary")
+            h = h + attention(
+                x, x, p[f"self_{block}"], size.heads, rotary=size.positions == "rotary"
+            )
         h = h + ffn(rms_norm(h, p[f"ffn_norm_{block}"]), p[f"ffn_{block}"])
         if size.cross_attention:
             if block == 0:
-                s = (h.mean(0) @ p["segment_init"]["kernel"]).reshape(size.heads, -1)
+                means = with_cosines(h, size.pooled_terms).mean(0)
+                s = (means @ p["segment_init"]["kernel"]).reshape(size.heads, -1)
             s = s * (1 + size.double_residual) + cross_attention(s, h, p[f"cross_{block}"])
     z = (s if size.cross_attention else h).mean(0)
     return z / np.linalg.norm(z)
@@ -124,7 +136,7 @@ def test_cross_attention():
     np.testing.assert_allclose(actual[0, 0], cross_attention(segments, X, p), atol=1e-5)
 
 
-@pytest.mark.parametrize("front_end", [FRONT_END, CONTRAST])
+@pytest.mark.parametrize("front_end", [FRONT_END, CONTRAST, PLAIN_CONTRAST])
 def test_features_ignore_gain_and_stay_finite_in_silence(front_end):
     compute = jax.jit(lambda mel: input_features(mel[None], ALL, front_end)[0])
     (mel,) = random_segments([7])

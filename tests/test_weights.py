@@ -28,15 +28,15 @@ def test_identity_follows_parameters_and_settings():
     assert len({each.identity for each in (random_weights(), *others)}) == 3
 
 
-@pytest.mark.parametrize("features", ["decibels", "contrast"])
-def test_format_1_files_keep_giving_the_same_vectors(features):
+@pytest.mark.parametrize(("version", "kind"), [(1, "decibels"), (1, "contrast"), (2, "pooled")])
+def test_files_of_every_format_keep_giving_the_same_vectors(version, kind):
     """Catalogues hold vectors made by earlier releases; new queries must still meet them."""
-    weights = Weights.load(DATA / f"weights-1-{features}.npz")
+    weights = Weights.load(DATA / f"weights-{version}-{kind}.npz")
     sweep = np.sin(0.2 * np.arange(16000) ** 1.2) + 0.5 * np.sin(np.arange(16000))
-    expected = np.load(DATA / "weights-1-vectors.npz")
+    expected = np.load(DATA / f"weights-{version}-vectors.npz")
     actual = Fingerprinter(weights).fingerprint(sweep.astype(np.float32)).vectors
-    np.testing.assert_allclose(actual, expected[features], atol=1e-3)
-    assert weights.identity == expected[f"{features}_identity"]
+    np.testing.assert_allclose(actual, expected[kind], atol=1e-3)
+    assert weights.identity == expected[f"{kind}_identity"]
 
 
 def test_missing_damaged_and_newer_files_are_named(tmp_path, monkeypatch):
@@ -49,7 +49,7 @@ def test_missing_damaged_and_newer_files_are_named(tmp_path, monkeypatch):
         with pytest.raises(WeightsError, match=r"w\.npz: not a VLAFP weights file"):
             Weights.load(path)
     with monkeypatch.context() as patch:
-        patch.setattr(weights_module, "WEIGHTS_FORMAT", 2)
+        patch.setattr(weights_module, "WEIGHTS_FORMAT", weights_module.WEIGHTS_FORMAT + 1)
         random_weights().save(path)
     with pytest.raises(WeightsError, match="upgrade"):
         Weights.load(path)

@@ -28,10 +28,16 @@ class FrontEnd:
     high_hz: float = 4000.0
     range_db: float = 80.0  # below each segment's own peak
     features: Literal["decibels", "contrast"] = "decibels"
+    envelope_bands: int = 10  # "contrast" only: how far each way the envelope is smoothed
+    time_terms: int = 2  # "contrast" only: copies weighted by cosines across the segment
 
     def __post_init__(self) -> None:
         require(0 < self.hop <= self.window, "front_end.hop must be from 1 to front_end.window")
         require(min(self.bands, self.range_db) > 0, "front_end.bands and range_db must be above 0")
+        require(
+            self.envelope_bands > 0 and self.time_terms >= 0,
+            "front_end.envelope_bands must be above 0, and time_terms 0 or more",
+        )
         require(
             0 <= self.low_hz < self.high_hz <= self.sample_rate / 2,
             "front_end.low_hz must be below high_hz, and that at most half the sample_rate",
@@ -82,10 +88,15 @@ class Architecture:
     cross_attention: bool = True
     positions: Literal["none", "rotary"] = "none"
     double_residual: bool = False
+    pooled_terms: int = 0  # cosine-weighted means of the frames that join s0's plain mean
 
     def __post_init__(self) -> None:
         widths = self.width, self.head_width, self.cross_head_width, self.ffn_width
         require(min(self.blocks, self.heads, *widths) > 0, "architecture sizes must be above 0")
+        require(
+            self.pooled_terms == 0 or (self.pooled_terms > 0 and self.cross_attention),
+            "architecture.pooled_terms must be 0 or more, and 0 without cross_attention",
+        )
         require(
             self.positions == "none" or self.head_width % 2 == 0,
             "architecture.head_width must be even for rotary positions",

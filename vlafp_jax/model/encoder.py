@@ -48,5 +48,6 @@ class Encoder(nn.Module):
 
     def _initial_segments(self, frames: jax.Array, members: jax.Array) -> jax.Array:
         size = self.architecture
-        flat = project(segment_mean(frames, members), size.heads * size.width, "segment_init")
+        means = segment_mean(frames, members, size.pooled_terms)
+        flat = project(means, size.heads * size.width, "segment_init")
         return flat.reshape(*members.shape[:2], size.heads, size.width)

@@ -12,15 +12,19 @@ from vlafp_jax.model.ops import Array, library_of
 from vlafp_jax.settings import FrontEnd
 
 _TINY = 1e-30
-_ENVELOPE_BANDS = 10
 _WHITENING = 0.75  # short of 1, so that bands which hold only noise stay quieter
 
 
-def segment_mean(values: Array, members: Array | None) -> Array:
-    """[r, t, x] -> [r, s, x]; zero for an empty slot."""
-    if members is None:
-        return np.full((1, values.shape[1]), 1 / values.shape[1], values.dtype) @ values
-    return (members / _lengths(members)).astype(values.dtype) @ values
+def segment_mean(values: Array, members: Array | None, terms: int = 0) -> Array:
+    """[r, t, x] -> [r, s, x]; zero for an empty slot.
+
+    `terms` more means follow along the last axis, each weighted by one of the cosines.
+    """
+    length = values.shape[1]
+    shares = np.full((1, 1, length), 1 / length) if members is None else members / _lengths(members)
+    weights = shares[:, :, None] * _cosines(members, length, terms)[:, None]
+    means = weights.reshape(len(weights), -1, length).astype(values.dtype) @ values
+    return means.reshape(len(values), shares.shape[1], -1)
 
 
 def input_features(mel: Array, members: Array | None, front_end: FrontEnd) -> Array:
@@ -29,7 +33,11 @@ def input_features(mel: Array, members: Array | None, front_end: FrontEnd) -> Ar
     floor = 10 ** (-front_end.range_db / 10)
     if front_end.features == "decibels":
         return 40 * xp.log10(xp.maximum(relative, floor)) / front_end.range_db + 2
-    return _with_time_terms(_contrast(relative + floor, members), members)
+    contrast = _contrast(relative + floor, members, front_end.envelope_bands)
+    if not front_end.time_terms:
+        return contrast
+    cosines = _cosines(members, mel.shape[1], front_end.time_terms).swapaxes(1, 2)
+    return (cosines[..., None] * contrast[:, :, None]).reshape(*mel.shape[:2], -1)
 
 
 def _against_peak(mel: Array, members: Array | None) -> Array:
@@ -41,32 +49,32 @@ def _against_peak(mel: Array, members: Array | None) -> Array:
     return xp.where(members.any(axis=1)[..., None], relative, 0)
 
 
-def _contrast(power: Array, members: Array | None) -> Array:
+def _contrast(power: Array, members: Array | None, reach: int) -> Array:
     """Magnitudes against the segment's smooth spectral envelope, with a mean of zero.
 
     Dividing by the envelope cancels most equalisation. Unlike decibels, magnitudes stress the
     peaks, which survive noise, over the valleys, which it fills.
     """
     means, bands = segment_mean(power, members), power.shape[-1]
-    envelope = (means.reshape(-1, bands) @ _smoothing(bands)).reshape(means.shape)
+    envelope = (means.reshape(-1, bands) @ _smoothing(bands, reach)).reshape(means.shape)
     gains = _to_frames((envelope + _TINY) ** (-_WHITENING / 2), members)
     magnitude = library_of(power).sqrt(power) * gains
     level = segment_mean(magnitude, members).mean(axis=-1, keepdims=True)
     return magnitude * _to_frames(1 / (level + _TINY), members) - 1
 
 
-def _with_time_terms(features: Array, members: Array | None) -> Array:
-    """Add copies weighted by cosines across the segment, so that a mean keeps the order of events.
+def _cosines(members: Array | None, length: int, terms: int) -> Array:
+    """[r or 1, 1 + terms, t]: ones, then weights under which a mean keeps the order of events.
 
-    The cosines span the segment whatever its length, so they stretch with the tempo.
+    They span the segment whatever its length, so they stretch with the tempo.
     """
-    xp, length = library_of(features), features.shape[1]
     if members is None:
-        places = (np.arange(length, dtype=np.float32)[:, None] + 0.5) / length
+        places = (np.arange(length, dtype=np.float32)[None] + 0.5) / length
     else:
-        places = ((members.cumsum(axis=-1) - 0.5) / _lengths(members) * members).sum(1)[..., None]
-    terms = [features * (1.4 * xp.cos(cycles * np.pi * places)) for cycles in (1, 2)]
-    return xp.concatenate([features, *terms], axis=-1)
+        places = ((members.cumsum(axis=-1) - 0.5) / _lengths(members) * members).sum(axis=1)
+    turns = np.arange(1 + terms, dtype=np.float32)[:, None]
+    heights = np.where(turns, np.float32(1.4), np.float32(1))
+    return heights * library_of(places).cos(np.pi * turns * places[:, None])
 
 
 def _lengths(members: Array) -> Array:
@@ -81,7 +89,7 @@ def _to_frames(values: Array, members: Array | None) -> Array:
 
 
 @cache
-def _smoothing(bands: int) -> np.ndarray:
+def _smoothing(bands: int, reach: int) -> np.ndarray:
     distance = np.abs(np.arange(bands)[:, None] - np.arange(bands))
-    weights = np.maximum(0, 1 - distance / _ENVELOPE_BANDS)
+    weights = np.maximum(0, 1 - distance / reach)
     return (weights / weights.sum(axis=0)).astype(np.float32)

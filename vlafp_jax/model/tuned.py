@@ -50,7 +50,7 @@ def encode(
         if not size.cross_attention:
             continue
         if segments is None:
-            flat = _times(segment_mean(frames, members), folded["segment_init"])
+            flat = _times(segment_mean(frames, members, size.pooled_terms), folded["segment_init"])
             segments = flat.reshape(len(mel), size.heads, size.width)
         update = _cross_attention(folded[f"cross_{block}"], segments, frames, members, size)
         segments = (2 * segments if size.double_residual else segments) + update
