@@ -1,3 +1,4 @@
+import itertools
 import json
 import shutil
 import subprocess
@@ -7,7 +8,10 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from scipy.special import expit
+from sklearn.metrics import log_loss
 
+from tests.media import write
 from tests.small import small_recipe, write_corpus
 from vlafp_jax import Catalog
 from vlafp_jax.errors import ConfigError, DatasetError
@@ -18,7 +22,7 @@ from vlafp_jax.training.config import TrainConfig
 from vlafp_jax.training.corpus import load_corpus
 from vlafp_jax.training.learner import VlafpLearner
 from vlafp_jax.training.loop import train
-from vlafp_jax.training.loss import spread_loss, supcon_loss
+from vlafp_jax.training.loss import pair_loss, spread_loss, supcon_loss
 from vlafp_jax.training.recipe import load_recipe, override
 from vlafp_jax.training.sources import load_sources
 from vlafp_jax.training.step import TrainState, make_optimizer, make_step
@@ -50,6 +54,15 @@ def test_supcon_follows_the_equation_with_any_number_of_positives():
     assert supcon_loss(z, labels, 0.05) == pytest.approx(total / len(batch), rel=1e-5)
 
 
+def test_pair_loss_is_the_cross_entropy_of_calling_each_pair_the_same():
+    labels, z = np.array([0, 1, -1, 0, 1, 2]), unit_vectors(6)
+    pairs = list(itertools.permutations(np.flatnonzero(labels >= 0), 2))
+    same = [labels[a] == labels[b] for a, b in pairs]
+    beliefs = [expit((z[a] @ z[b] - 0.5) / 0.2) for a, b in pairs]
+    expected = log_loss(same, beliefs, normalize=False) / 5
+    assert pair_loss(z, labels, 0.2) == pytest.approx(expected, rel=1e-5)
+
+
 def test_spread_counts_only_pairs_from_different_recordings():
     z = unit_vectors(4)
     expected = 8 * np.mean([(z[0] @ z[2]) ** 2, (z[1] @ z[2]) ** 2])
@@ -77,6 +90,20 @@ def test_positives_show_their_anchors_sound(corpus, tmp_path, method):
     similarities = spectra[~is_anchor] @ spectra[is_anchor].T
     own = labels[~is_anchor, None] == labels[is_anchor]
     assert similarities[own].min() > 0.95 > 0.8 > np.median(similarities[~own])
+
+
+def test_hard_negatives_share_a_tuning_and_often_a_recording(tmp_path):
+    for number in range(20):
+        write(tmp_path / f"a{number}.wav", 0.5 * np.sin(np.arange(40000) * np.pi / 4), 8000)
+    changes = {"source_speed": 1.25, "in_tune": True, "same_recording_share": 0.5}
+    source = load_sources(override(small_recipe(tmp_path, tmp_path), {"data": changes})).training
+    excerpts, recordings = zip(
+        *itertools.islice(source.excerpts(16000, np.random.default_rng(0)), 100), strict=True
+    )
+    semitones = 12 * np.log2(np.abs(np.fft.rfft(excerpts)).argmax(axis=1))
+    intervals = semitones - semitones[0]
+    assert np.ptp(intervals) > 5 and np.abs(intervals - np.round(intervals)).max() < 0.1
+    assert 0.35 < np.mean(np.diff(recordings) == 0) < 0.7
 
 
 def test_the_papers_train_step_lowers_for_cuda(corpus, tmp_path):
@@ -117,6 +144,8 @@ def test_a_resumed_run_equals_an_unbroken_one(corpus, tmp_path, monkeypatch):
 def test_a_format_1_run_resumes(corpus, tmp_path):
     workdir = shutil.copytree(ROOT / "tests" / "data" / "run-1", tmp_path / "run")
     config = override(small_recipe(corpus, workdir), {"steps": 2, "architecture.width": 4})
+    with pytest.raises(ConfigError, match=r"pair_weight=0\.0, not 1\.0"):
+        train(override(config, {"optimisation.pair_weight": 1.0}))
     resumed = Weights.load(train(config).weights_path)
     assert resumed.identity == Weights.load(ROOT / "tests/data/run-1/weights.npz").identity
 

@@ -20,10 +20,19 @@ def excerpt_at_random_speed(
     corpus: Corpus, length: int, most: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, int]:
     """An excerpt played up to `most` times faster or slower: new audio, to a fingerprinter."""
-    if most == 1:
-        return corpus.excerpt(length, rng)
-    speed = most ** rng.uniform(-1, 1)
-    samples, index = corpus.excerpt(int(length * speed) + 8, rng)
+    return excerpt_at_speed(corpus, length, random_speed(most, rng), rng)
+
+
+def random_speed(most: float, rng: np.random.Generator) -> float:
+    return 1 if most == 1 else most ** rng.uniform(-1, 1)
+
+
+def excerpt_at_speed(
+    corpus: Corpus, length: int, speed: float, rng: np.random.Generator, index: int | None = None
+) -> tuple[np.ndarray, int]:
+    if speed == 1:
+        return corpus.excerpt(length, rng, index)
+    samples, index = corpus.excerpt(int(length * speed) + 8, rng, index)
     return change_speed(samples, speed, quality="QQ")[:length], index
 
 

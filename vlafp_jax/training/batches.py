@@ -3,6 +3,7 @@
 A batch is a function of the seed and its number alone, so a resumed run sees the same data.
 """
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,11 @@ class Example(NamedTuple):
 class BatchMaker:
     def __init__(self, config: TrainConfig, source: Source, *, row_multiple: int = 1) -> None:
         self._config, self._source = config, source
+        to_frames = config.front_end.to_frames
+        self._context = to_frames(config.batching.context_seconds)
+        self._margin = to_frames(config.augmentation.jitter_seconds) + 2
+        frames = self._context + to_frames(config.batching.excerpt_seconds) + self._margin
+        self._excerpt_samples = frames * config.front_end.hop
         probes = [self._examples(number) for number in range(_SHAPE_PROBES)]
         lengths = [[len(view) for each in probe for view in each.views] for probe in probes]
         self.shape = shape_for(lengths, row_multiple=row_multiple)
@@ -60,18 +66,18 @@ class BatchMaker:
         rng = np.random.default_rng([self._config.seed, number])
         wanted = self._config.batching.anchors
         examples: list[Example] = []
-        for _ in range(wanted + _MOST_SILENT_EXCERPTS):
-            examples += self._from_one_excerpt(rng)
+        excerpts = self._source.excerpts(self._excerpt_samples, rng)
+        for samples, recording in islice(excerpts, wanted + _MOST_SILENT_EXCERPTS):
+            examples += self._from_excerpt(samples, recording, rng)
             if len(examples) >= wanted:
                 return examples[:wanted]
         raise DatasetError("the training audio is nearly all silence; choose another folder")
 
-    def _from_one_excerpt(self, rng: np.random.Generator) -> list[Example]:
+    def _from_excerpt(
+        self, samples: np.ndarray, recording: int, rng: np.random.Generator
+    ) -> list[Example]:
         config, front_end = self._config, self._config.front_end
-        context = front_end.to_frames(config.batching.context_seconds)
-        margin = front_end.to_frames(config.augmentation.jitter_seconds) + 2
-        length = context + front_end.to_frames(config.batching.excerpt_seconds) + margin
-        samples, recording = self._source.excerpt(length * front_end.hop, rng)
+        context, margin = self._context, self._margin
         frames = compute_frames(samples[context * front_end.hop :], front_end)
         spans = segment_frames(frames, config.segmentation, front_end)
         spans = self._choose_anchors(spans[spans[:, 1] <= len(frames) - margin], frames.mel, rng)
@@ -91,13 +97,13 @@ class BatchMaker:
     def _choose_anchors(
         self, spans: np.ndarray, mel: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """Consecutive audible segments that barely overlap, since each is the others' negative."""
+        """Consecutive audible segments that overlap little, since each is the others' negative."""
         peaks = mel.max(axis=1)
         audible = max(_QUIET_POWER, _QUIET_SHARE * peaks.max())
         apart: list[np.ndarray] = []
         for span in spans:
             start, end = span
-            is_apart = not apart or apart[-1][1] - start <= (end - start) / 5
+            is_apart = not apart or apart[-1][1] - start <= (end - start) / 3
             if is_apart and peaks[start:end].max() > audible:
                 apart.append(span)
         count = self._config.batching.anchors_per_excerpt

@@ -93,7 +93,7 @@ def _cohort(fingerprinter: Fingerprinter, source: Source, rng: np.random.Generat
     length = round(_COHORT_EXCERPT_SECONDS * fingerprinter.sample_rate)
     count = min(_COHORT_SIZE, math.ceil(source.seconds / _COHORT_EXCERPT_SECONDS))
     vectors = fingerprinter.fingerprint(
-        source.excerpt(length, rng)[0] for _ in range(count)
+        next(source.excerpts(length, rng))[0] for _ in range(count)
     ).vectors
     vectors = rng.permutation(vectors)[:_COHORT_SIZE]
     return np.rint(127 * vectors / np.abs(vectors).max(axis=1, keepdims=True)).astype(np.int8)

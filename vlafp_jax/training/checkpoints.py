@@ -90,7 +90,9 @@ class RunFolder:
         if stored_format > RUN_FORMAT:
             raise ConfigError(f"{path}: written by a newer release; upgrade vlafp-jax")
         now = flatten(json.loads(json.dumps(recipe["config"])))
-        for name, value in before.items():
+        # A field that the run does not record is newer than it, and defaults to what it did.
+        defaults = flatten(json.loads(json.dumps(dataclasses.asdict(TrainConfig()))))
+        for name, value in (defaults | before).items():
             if name not in _FREE_ON_RESUME and now.get(name) != value:
                 raise ConfigError(
                     f"{self.path}: holds a run with {name}={value}, not {now.get(name)}; "

@@ -15,6 +15,9 @@ class Data:
     speech_share: float = 0.0  # of excerpts that are speech alone
     voice_over_share: float = 0.0  # of excerpts that are speech over the dataset's audio
     source_speed: float = 1.0  # above 1, excerpts are replayed up to this much faster or slower
+    # Two ways to make negatives as alike as a real catalogue's recordings are:
+    in_tune: bool = False  # replay the audio by whole semitones, at one tuning for each batch
+    same_recording_share: float = 0.0  # of its excerpts that share the last one's recording
     validation_share: float = 0.05  # of files, chosen by name
 
     def __post_init__(self) -> None:
@@ -77,6 +80,7 @@ class Optimisation:
     final_rate_share: float = 0.0  # where it ends, against learning_rate
     weight_decay: float = 0.0
     temperature: float = 0.05
+    pair_weight: float = 0.0  # of the loss that holds all pairs to one threshold
     spread_weight: float = 0.0  # of the loss that keeps different recordings orthogonal
     linear_start: bool = False  # begin close to a linear map of the segment's mean
     precision: Literal["auto", "float32", "bfloat16"] = "auto"  # auto: bfloat16 on a GPU

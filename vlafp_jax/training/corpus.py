@@ -39,9 +39,15 @@ class Corpus:
     def recording(self, index: int | np.integer) -> np.ndarray:
         return np.asarray(self.tape[self.bounds[index] : self.bounds[index + 1]], np.float32)
 
-    def excerpt(self, length: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+    def draw(self, rng: np.random.Generator) -> int:
+        """A random recording; longer ones are likelier."""
+        return int(np.searchsorted(self.bounds, rng.integers(len(self.tape)), "right")) - 1
+
+    def excerpt(
+        self, length: int, rng: np.random.Generator, index: int | None = None
+    ) -> tuple[np.ndarray, int]:
         """Random samples, and whose they are. A short recording runs on into the next."""
-        index = int(np.searchsorted(self.bounds, rng.integers(len(self.tape)), "right")) - 1
+        index = self.draw(rng) if index is None else index
         first, end = self.bounds[index : index + 2]
         start = rng.integers(first, max(first, end - length) + 1)
         samples = np.asarray(self.tape[start : start + length], np.float32)

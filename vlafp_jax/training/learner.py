@@ -13,7 +13,7 @@ from vlafp_jax.model.weights import Weights
 from vlafp_jax.training.batches import Batch
 from vlafp_jax.training.calibration import calibrate
 from vlafp_jax.training.config import TrainConfig
-from vlafp_jax.training.loss import spread_loss, supcon_loss
+from vlafp_jax.training.loss import pair_loss, spread_loss, supcon_loss
 from vlafp_jax.training.sources import Sources
 
 Params = Any
@@ -52,7 +52,9 @@ class VlafpLearner:
             for name in {"out", "down"} & set(layer):
                 layer[name]["kernel"] *= 0.1
         size = self.config.architecture
-        if size.cross_attention:
+        if size.pooled_terms:  # the spectrum reaches the means whole, and they do the mixing
+            params["input"]["kernel"] = jnp.eye(*params["input"]["kernel"].shape)
+        elif size.cross_attention:
             params["segment_init"]["kernel"] = jnp.tile(jnp.eye(size.width), size.heads)
         return params
 
@@ -64,6 +66,8 @@ class VlafpLearner:
         fingerprints = self.embed(params, batch.rows).reshape(len(labels), -1)
         settings = self.config.optimisation
         loss = supcon_loss(fingerprints, labels, settings.temperature)
+        if settings.pair_weight:
+            loss += settings.pair_weight * pair_loss(fingerprints, labels, settings.temperature)
         if settings.spread_weight:
             loss += settings.spread_weight * spread_loss(fingerprints, jnp.ravel(batch.recordings))
         return loss

@@ -3,6 +3,8 @@
 import jax
 import jax.numpy as jnp
 
+_PAIR_BOUNDARY = 0.5  # the similarity that parts views of one anchor from all other pairs
+
 
 def supcon_loss(fingerprints: jax.Array, labels: jax.Array, temperature: float) -> jax.Array:
     """The paper's objective for [n, width] unit vectors, divided by the number of anchors.
@@ -16,6 +18,18 @@ def supcon_loss(fingerprints: jax.Array, labels: jax.Array, temperature: float) 
     log_shares = jnp.where(positives, jax.nn.log_softmax(logits), 0)
     counts = positives.sum(axis=1)
     return -jnp.sum(log_shares.sum(axis=1) / jnp.maximum(counts, 1)) / jnp.sum(counts > 0)
+
+
+def pair_loss(fingerprints: jax.Array, labels: jax.Array, temperature: float) -> jax.Array:
+    """The logistic loss of every pair against one fixed similarity, for each row that takes part.
+
+    SupCon only ranks each anchor's own neighbours; a matcher holds them all to one threshold.
+    """
+    present = labels >= 0
+    pairs = present[:, None] & present[None, :] & ~jnp.eye(len(labels), dtype=bool)
+    logits = (fingerprints @ fingerprints.T - _PAIR_BOUNDARY) / temperature
+    errors = jax.nn.softplus(jnp.where(labels[:, None] == labels[None, :], -logits, logits))
+    return jnp.where(pairs, errors, 0).sum() / present.sum()
 
 
 def spread_loss(fingerprints: jax.Array, recordings: jax.Array) -> jax.Array:

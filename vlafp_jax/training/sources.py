@@ -1,7 +1,8 @@
 """The audio that a recipe names, split for training and validation."""
 
 import logging
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -11,12 +12,18 @@ import numpy as np
 from vlafp_jax import datasets
 from vlafp_jax.errors import DatasetError
 from vlafp_jax.training import effects
-from vlafp_jax.training.augment import Augmenter, excerpt_at_random_speed
+from vlafp_jax.training.augment import (
+    Augmenter,
+    excerpt_at_random_speed,
+    excerpt_at_speed,
+    random_speed,
+)
 from vlafp_jax.training.config import Data, TrainConfig
 from vlafp_jax.training.corpus import Corpus, load_corpus, split_files
 
 _log = logging.getLogger(__name__)
 _VOICE_OVER_MUSIC_DB = (0.0, 15.0)
+_TUNING_SEMITONES = 0.25  # standard deviation, around the recordings' own
 
 
 @dataclass(frozen=True)
@@ -36,14 +43,29 @@ class Source:
     def recordings(self) -> int:
         return len(self.audio) + len(self.speech or ())
 
-    def excerpt(self, length: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
-        """Random samples, and the number of the recording that they came from."""
+    def excerpts(self, length: int, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, int]]:
+        """Random samples for one batch, each with the number of the recording that it came from."""
         settings = self.settings
-        kind = rng.random()
-        if self.speech is None or kind >= settings.speech_share + settings.voice_over_share:
-            return excerpt_at_random_speed(self.audio, length, settings.source_speed, rng)
-        voice, index = excerpt_at_random_speed(self.speech, length, settings.source_speed, rng)
-        if kind >= settings.speech_share:
+        tuning = rng.normal(0, _TUNING_SEMITONES) if settings.in_tune else None
+        index, speed = None, 1.0
+        while True:
+            kind = rng.random()
+            if self.speech and kind < settings.speech_share + settings.voice_over_share:
+                yield self._voice(self.speech, length, rng, over=kind >= settings.speech_share)
+                continue
+            share = settings.same_recording_share
+            if index is None or not share or rng.random() >= share:
+                index, speed = None, random_speed(settings.source_speed, rng)
+                if tuning is not None:
+                    speed = 2 ** ((round(12 * math.log2(speed)) + tuning) / 12)
+            samples, index = excerpt_at_speed(self.audio, length, speed, rng, index)
+            yield samples, index
+
+    def _voice(
+        self, speech: Corpus, length: int, rng: np.random.Generator, *, over: bool
+    ) -> tuple[np.ndarray, int]:
+        voice, index = excerpt_at_random_speed(speech, length, self.settings.source_speed, rng)
+        if over:
             music, _ = self.audio.excerpt(length, rng)
             voice = effects.mix(voice, music, rng.uniform(*_VOICE_OVER_MUSIC_DB))
         return voice, len(self.audio) + index
