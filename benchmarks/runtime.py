@@ -82,7 +82,7 @@ def measure_speed(music: list[Path], folder: Path) -> dict[str, Table]:
         "warm_up": Table(
             ["whole process, s", *ours],
             [
-                ["first run, which compiles", *(f"{each.first:.2f}" for each in ours.values())],
+                ["first run", *(f"{each.first:.2f}" for each in ours.values())],
                 ["later runs", *(f"{each.median:.2f}" for each in ours.values())],
             ],
         ),
@@ -92,8 +92,8 @@ def measure_speed(music: list[Path], folder: Path) -> dict[str, Table]:
                 [action, *(f"{spent[name]:.2f}" if name in spent else "-" for name in names)]
                 for action, spent in by_stage.items()
             ],
-            "Stages run one after another; the commands overlap them. For monitor, the rest is "
-            "alignment and scoring.",
+            "Stages run one after another on one thread; the commands overlap them. For monitor, "
+            "the rest is alignment and scoring.",
         ),
     }
     write_result(

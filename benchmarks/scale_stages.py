@@ -94,7 +94,7 @@ def accuracy(folder: Path, material_file: Path, weights: Weights, exact_nearest:
 
 
 def latency(folder: Path, material_file: Path, weights: Weights) -> dict[str, Any]:
-    """Warm: the files are in the page cache and the model is compiled, but no clip is repeated."""
+    """Warm: the files are in the page cache, but no clip is repeated."""
     material, fingerprinter = Material.load(material_file), Fingerprinter(weights)
     for file in filter(Path.is_file, folder.rglob("*")):
         with file.open("rb") as stream:

@@ -97,7 +97,7 @@ def encode_mp3(samples: np.ndarray, rate: int, layout: str, bit_rate: int) -> by
 def measure_memory(config: Config, folder: Path, loop: np.ndarray) -> list[Memory]:
     data, source = encode_mp3(loop, 16_000, "mono", 32_000), folder / "broadcast.mp3"
     results = []
-    for hours in (0, *config.hours):  # The first run only fills the compilation cache.
+    for hours in config.hours:
         repeats = max(1, round(hours * 60 / config.loop_minutes))
         with source.open("wb") as file:
             file.writelines([data] * repeats)
@@ -106,7 +106,7 @@ def measure_memory(config: Config, folder: Path, loop: np.ndarray) -> list[Memor
         )
         found = [json.loads(line) for line in output.splitlines()]
         results.append(Memory(hours, peak, len(found), repeats * config.loop_minutes))
-    return results[1:]
+    return results
 
 
 @contextmanager

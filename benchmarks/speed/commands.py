@@ -62,7 +62,7 @@ def prepare(music: Sequence[Path], folder: Path, hours: float) -> Files:
 
 
 def time_commands(files: Files, folder: Path, repeats: int) -> dict[str, Timing]:
-    """Each command's first run has an empty compilation cache, which the later ones find filled."""
+    """Each command's first run has an empty cache folder, which the later ones keep."""
     catalog = folder / "catalog"
 
     def vlafp(action: str, *arguments: object) -> None:

@@ -1,4 +1,4 @@
-"""Where the time goes: the stages run one after another, in this process."""
+"""Where the time goes: the stages run one after another, on one thread of this process."""
 
 import time
 from collections import Counter
@@ -9,6 +9,7 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks.speed.commands import Files
+from vlafp_jax import threads
 from vlafp_jax.audio import frames
 from vlafp_jax.audio.decode import load_audio
 from vlafp_jax.catalog import Store
@@ -66,6 +67,7 @@ def instrumented() -> Iterator[Stopwatch]:
         (Store, "search", "search"),
     ]
     with ExitStack() as stack:
+        stack.enter_context(patch.object(threads, "_helpers", lambda: None))
         for owner, name, stage in stages:
             stack.enter_context(patch.object(owner, name, watch.timed(stage, getattr(owner, name))))
         yield watch
