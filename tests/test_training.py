@@ -74,6 +74,12 @@ def test_tail_quantile_extrapolates_an_exponential():
     assert tail_quantile(values, 1e-6) == pytest.approx(-2 * np.log(1e-6), rel=0.05)
 
 
+def test_a_few_outliers_do_not_move_the_tail_quantile():
+    values = np.random.default_rng(0).exponential(2.0, 50_000)
+    values[:15] = 1000
+    assert tail_quantile(values, 1e-3) == pytest.approx(-2 * np.log(1e-3), rel=0.05)
+
+
 @pytest.mark.parametrize("method", ["entropy", "fixed"])
 def test_positives_show_their_anchors_sound(corpus, tmp_path, method):
     changes = {"background": False, "impulse_response": False}
@@ -166,6 +172,7 @@ def test_a_short_run_learns_and_its_weights_identify_audio(corpus, tmp_path):
 def test_bad_files_are_skipped_and_the_rest_is_mapped_from_disk(corpus, tmp_path, caplog):
     (tmp_path / "bad.mp3").write_text("not audio")
     loaded = load_corpus([corpus / "clip0.wav", tmp_path / "bad.mp3", corpus / "clip1.wav"], 8000)
+    assert loaded.folders == [corpus, corpus]
     assert (len(loaded), loaded.seconds) == (2, 16) and "bad.mp3" in caplog.text
     assert isinstance(loaded.tape.base, np.memmap)
     with pytest.raises(DatasetError, match="no file holds usable audio"):

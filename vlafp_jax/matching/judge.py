@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vlafp_jax.matching.airing import to_match
+from vlafp_jax.matching.features import Alignment, Features, most_rivalry
 from vlafp_jax.matching.rivals import are_rivals, merit, yield_to
-from vlafp_jax.matching.scoring import Calibration, describe, probability
+from vlafp_jax.matching.scoring import Calibration, probability
 from vlafp_jax.matching.track import Track
 from vlafp_jax.matching.tracker import Tracker
 from vlafp_jax.records import Library, Match
@@ -62,20 +63,41 @@ class Judge:
     def _are_rivals(self, track: Track, other: Track) -> bool:
         return are_rivals(track, other, across_references=self.exclusive)
 
-    def _score(self, track: Track, cohort: np.ndarray) -> float:
-        features = describe(track, cohort, self._query_seconds)
+    def _is_convincing(self, track: Track) -> bool:
+        """Most tracks are settled, one way or the other, without the costly features."""
+        alignment = Alignment(track)
+        features = alignment.features(self._query_seconds)
+        if self._score(features) < self.threshold:
+            return False
+        features = self._with_commonness(features, alignment)
+        if self._score(features) < self.threshold:
+            return False
+        worst = features._replace(rivalry=most_rivalry(track.chance))
+        return (
+            self._score(worst) >= self.threshold
+            or self._score(self._with_rivalry(features, alignment, track)) >= self.threshold
+        )
+
+    def _with_commonness(self, features: Features, alignment: Alignment) -> Features:
+        of_shared = self.calibration.shared_commonness
+        return features._replace(commonness=alignment.commonness(self.cohort, of_shared=of_shared))
+
+    def _with_rivalry(self, features: Features, alignment: Alignment, track: Track) -> Features:
+        if not self.calibration.rivalry_cost:
+            return features
+        return features._replace(rivalry=alignment.rivalry(self.library, track.reference_id))
+
+    def _score(self, features: Features) -> float:
         return probability(self.calibration.log_odds(features, self.library.segment_count))
 
-    def _is_convincing(self, track: Track) -> bool:
-        # The cohort can only lower a score, and most tracks fail without that costly look.
-        return all(self._score(track, c) >= self.threshold for c in (self.cohort[:0], self.cohort))
-
     def _verdict(self, track: Track) -> Verdict:
+        alignment = Alignment(track)
+        features = self._with_commonness(alignment.features(self._query_seconds), alignment)
         match = to_match(
             track,
             query=self.query,
             name=self.library.name(track.reference_id),
-            score=self._score(track, self.cohort),
+            score=self._score(self._with_rivalry(features, alignment, track)),
             query_seconds=self.tracker.seconds,
         )
         return Verdict(match, merit(track))

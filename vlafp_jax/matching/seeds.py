@@ -8,6 +8,7 @@ import numpy as np
 from vlafp_jax.records import Library
 
 SLOWEST, FASTEST = 0.78, 1.28  # a little past 0.8 to 1.25, so that the ends are not clipped
+HIT_FACTOR = 1.5  # times the similarity of chance, from which a neighbour is a hit
 _NEIGHBOURS = 12
 _CROWDED_NEIGHBOURS = 192
 _MOST_CROWDED_WINDOWS = 8

@@ -9,7 +9,7 @@ import numpy as np
 from vlafp_jax.audio.frames import Framer
 from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching.scoring import Calibration
-from vlafp_jax.matching.seeds import HIT, Seed, find_hits, rank_seeds
+from vlafp_jax.matching.seeds import HIT, HIT_FACTOR, Seed, find_hits, rank_seeds
 from vlafp_jax.matching.track import Track
 from vlafp_jax.matching.windows import QueryWindows
 from vlafp_jax.records import Library
@@ -161,7 +161,7 @@ class Tracker:
         vectors = np.concatenate([windows.vectors(*each) for each in wanted.items()])
         times = np.concatenate([np.array(each) for each in wanted.values()]) * windows.step
         pitches = np.repeat(list(wanted), [len(each) for each in wanted.values()])
-        return find_hits(self._library, vectors, times, pitches, self._chance * 1.5)
+        return find_hits(self._library, vectors, times, pitches, self._chance * HIT_FACTOR)
 
     def _start(self, seed: Seed) -> Track | None:
         reference = self._library.fingerprints(seed.reference_id)

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import numpy as np
 import scipy.optimize
@@ -11,7 +12,8 @@ import scipy.special
 from tqdm import tqdm
 
 from vlafp_jax.fingerprinter import Fingerprinter
-from vlafp_jax.matching.scoring import CLIP_SECONDS, STREAM_SECONDS, Calibration
+from vlafp_jax.matching.features import CLIP_SECONDS, STREAM_SECONDS
+from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
 from vlafp_jax.training.sources import Source, Sources
@@ -19,7 +21,7 @@ from vlafp_jax.training.trials import Trial, TrialBench
 
 _log = logging.getLogger(__name__)
 _CHANCE_QUANTILE = 0.98
-_COHORT_SIZE, _COHORT_EXCERPT_SECONDS = 4096, 1.5
+_COHORT_SIZE, _COHORT_EXCERPT_SECONDS, _COHORT_FROM_EACH = 4096, 4, 2
 _LEAST_COMMONNESS_QUANTILE = 0.1
 _TRIAL_SECONDS = (1, 1, 1.5, 2, 3, 3, 5, 10)
 _CLIPS_PER_STREAM = 13
@@ -29,20 +31,25 @@ _FALSE_PER_CLIP = 0.0025
 _FALSE_PER_HOUR = 0.1
 _TAIL_SHARE = 0.03
 _LEAST_EXAMPLES = 20
-# Of the fitted features, so that more or closer segments can never lower a score.
-_SIGNS = ((0, None), (0, None), (None, 0), (None, 0))
+# With their signs, so that more or closer segments can never lower a score.
+_FITTED = {"significance": 1, "closeness": 1, "commonness": -1, "log_unheard": -1, "rivalry": -1}
 
 
 def calibrate(weights: Weights, sources: Sources, *, clips: int, seed: int = 0) -> Weights:
     """The same weights, scoring so that 0.5 admits few false matches, in clips and in streams."""
     rng = np.random.default_rng(seed)
-    fitted = replace(weights, cohort=_cohort(Fingerprinter(weights), sources.training, rng))
-    bench = TrialBench(Fingerprinter(fitted), sources.validation)
+    cohort, cohort_folders = _cohort(Fingerprinter(weights), sources.training, rng)
+    fitted = replace(weights, cohort=cohort)
+    bench = TrialBench(Fingerprinter(fitted), sources, cohort_folders)
     references = [each for each in bench.references if len(each)]
     if len(references) < 2:
         _log.warning("scores are not calibrated: that takes two validation recordings or more")
         return weights
-    bench.calibration = _measure(bench.calibration, references, rng)
+    bench.calibration = replace(
+        _measure(bench.calibration, references, rng),
+        segments=bench.segments,
+        shared_commonness=True,
+    )
     short, long = [], []
     for number in tqdm(range(clips), "Calibrating", leave=False, disable=None):
         seconds = _TRIAL_SECONDS[number % len(_TRIAL_SECONDS)]
@@ -63,10 +70,11 @@ def fit_score(start: Calibration, clips: Sequence[Trial], streams: Sequence[Tria
         return start
     least = float(np.quantile([each.commonness for each in true], _LEAST_COMMONNESS_QUANTILE))
     floored = [each._replace(commonness=max(each.commonness, least)) for each in true + false]
-    ranking = _logistic_fit(
-        np.array(floored)[:, : len(_SIGNS)], np.arange(len(floored)) < len(true)
+    examples = np.array([[getattr(each, name) for name in _FITTED] for each in floored])
+    *ranking, rivalry = _logistic_fit(examples, np.arange(len(floored)) < len(true))
+    unplaced = replace(
+        start, coefficients=(*ranking, 0.0), rivalry_cost=-rivalry, bias=0.0, least_commonness=least
     )
-    unplaced = replace(start, coefficients=(*ranking, 0.0), bias=0.0, least_commonness=least)
 
     def bar(trials: Sequence[Trial], share: float) -> float:
         highest = [max(map(unplaced.log_odds, each.false), default=-math.inf) for each in trials]
@@ -84,19 +92,26 @@ def tail_quantile(values: np.ndarray, share: float) -> float:
     tail = np.sort(values[np.isfinite(values)])[-count:]
     if len(tail) < 2:
         return float(tail.max(initial=-math.inf))
-    scale = float(np.mean(tail[1:] - tail[0]))
+    # From the median: a few "false" alignments are of audio that two recordings really share.
+    scale = float(np.median(tail[1:] - tail[0])) / math.log(2)
     return float(tail[0]) + scale * math.log(len(tail) / len(values) / share)
 
 
-def _cohort(fingerprinter: Fingerprinter, source: Source, rng: np.random.Generator) -> np.ndarray:
-    """Fingerprints of short excerpts from all over the training audio."""
-    length = round(_COHORT_EXCERPT_SECONDS * fingerprinter.sample_rate)
-    count = min(_COHORT_SIZE, math.ceil(source.seconds / _COHORT_EXCERPT_SECONDS))
-    vectors = fingerprinter.fingerprint(
-        next(source.excerpts(length, rng))[0] for _ in range(count)
-    ).vectors
-    vectors = rng.permutation(vectors)[:_COHORT_SIZE]
-    return np.rint(127 * vectors / np.abs(vectors).max(axis=1, keepdims=True)).astype(np.int8)
+def _cohort(
+    fingerprinter: Fingerprinter, source: Source, rng: np.random.Generator
+) -> tuple[np.ndarray, list[Path | None]]:
+    """Fingerprints from all over the training audio, and the folder that each came from."""
+    length = _COHORT_EXCERPT_SECONDS * fingerprinter.sample_rate
+    count = math.ceil(source.seconds / _COHORT_EXCERPT_SECONDS)
+    known = dict(enumerate(source.audio.folders))
+    parts, folders = [], []
+    for _ in range(min(count, _COHORT_SIZE // _COHORT_FROM_EACH)):
+        samples, index = next(source.excerpts(length, rng))
+        parts.append(fingerprinter.fingerprint(samples).vectors[::3][:_COHORT_FROM_EACH])
+        folders += [known.get(index)] * len(parts[-1])
+    vectors = np.concatenate(parts)
+    scaled = 127 * vectors / np.abs(vectors).max(axis=1, keepdims=True)
+    return np.rint(scaled).astype(np.int8), folders
 
 
 def _measure(
@@ -112,7 +127,6 @@ def _measure(
         start,
         window_seconds=round(float(np.median(lengths)), 3),
         chance=float(np.quantile(similarities, _CHANCE_QUANTILE)),
-        segments=len(vectors),
     )
 
 
@@ -126,6 +140,6 @@ def _logistic_fit(examples: np.ndarray, is_true: np.ndarray) -> list[float]:
         gradient = ridge - design.T @ (signs * scipy.special.expit(-margins))
         return np.logaddexp(0, -margins).sum() + ridge @ coefficients / 2, gradient
 
-    bounds = [*_SIGNS, (None, None)]
+    bounds = [*((0, None) if sign > 0 else (None, 0) for sign in _FITTED.values()), (None, None)]
     fit = scipy.optimize.minimize(cost, np.zeros(len(bounds)), jac=True, bounds=bounds)
     return list(fit.x[:-1].tolist())

@@ -18,7 +18,7 @@ from vlafp_jax.paths import cache_dir
 from vlafp_jax.threads import map_ahead
 
 _log = logging.getLogger(__name__)
-_CACHE_FORMAT = 1
+_CACHE_FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Corpus:
     tape: np.ndarray  # float16 samples
     bounds: np.ndarray  # recording i is tape[bounds[i] : bounds[i + 1]]
     sample_rate: int
+    folders: Sequence[Path] = ()  # of each recording, where it came from a file
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
@@ -77,13 +78,14 @@ def load_corpus(paths: Sequence[Path], sample_rate: int) -> Corpus:
                 "free some space or set VLAFP_CACHE_DIR"
             ) from error
     tape = np.asarray(np.memmap(folder / "tape.f16", np.float16, mode="r"))
-    return Corpus(tape, np.load(folder / "bounds.npy"), sample_rate)
+    folders = [paths[index].parent for index in np.load(folder / "kept.npy")]
+    return Corpus(tape, np.load(folder / "bounds.npy"), sample_rate, folders)
 
 
 def _cache_key(paths: Sequence[Path], sample_rate: int) -> str:
     stamps = [
-        (str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns)
-        for path in paths
+        (index, str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns)
+        for index, path in enumerate(paths)
         if path.exists()
     ]
     return hashlib.sha256(ascii((_CACHE_FORMAT, sample_rate, stamps)).encode()).hexdigest()[:24]
@@ -94,17 +96,20 @@ def _decode_into(folder: Path, paths: Sequence[Path], sample_rate: int) -> None:
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
         staged = Path(scratch, "corpus")
         staged.mkdir()
-        bounds = [0]
+        bounds, kept = [0], []
         recordings = map_ahead(lambda path: _decode(path, sample_rate), paths)
         with (staged / "tape.f16").open("wb") as tape:
-            for samples in tqdm(recordings, "Decoding", len(paths), leave=False, disable=None):
+            progress = tqdm(recordings, "Decoding", len(paths), leave=False, disable=None)
+            for index, samples in enumerate(progress):
                 if samples is not None:
                     tape.write(samples.tobytes())
                     bounds.append(bounds[-1] + len(samples))
-        if len(bounds) == 1:
+                    kept.append(index)
+        if not kept:
             where = paths[0].parent if paths else "the corpus"
             raise DatasetError(f"{where}: no file holds usable audio; choose another folder")
         np.save(staged / "bounds.npy", np.array(bounds))
+        np.save(staged / "kept.npy", np.array(kept))
         try:
             staged.rename(folder)
         except OSError:

@@ -2,22 +2,29 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from vlafp_jax.fingerprinter import Fingerprinter
+from vlafp_jax.matching.features import Alignment, Features
 from vlafp_jax.matching.library import MemoryLibrary
-from vlafp_jax.matching.scoring import Calibration, Features, describe
+from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.track import Track
 from vlafp_jax.matching.tracker import CLIP, RECORDING, Pace, Tracker
 from vlafp_jax.records import Fingerprints
 from vlafp_jax.training import effects
-from vlafp_jax.training.sources import Source
+from vlafp_jax.training.corpus import Corpus
+from vlafp_jax.training.sources import Source, Sources
 
 _MOST_SECONDS = 3 * 3600
 _MOST_RECORDING_SECONDS = 600
+_RELATIVE_SECONDS = 200
+_MOST_RELATIVES_SECONDS = 18 * 3600  # shared between the folders
 _SPEECH_PIECE_SECONDS = 60  # utterances are joined, so that long queries can be cut from them
+_DESCRIBED = 4  # false alignments of a clip, and three times as many of a stream
 _LEAD_SECONDS = 0.5
 _DISTORTED_SHARE = 0.8  # clean audio makes the most convincing false matches
 
@@ -29,10 +36,17 @@ class Trial(NamedTuple):
 
 
 class TrialBench:
-    """A catalogue of the validation recordings; the one that a query is from stays out of it."""
+    """Queries meet the other validation recordings, and the training ones from their own folder.
 
-    def __init__(self, fingerprinter: Fingerprinter, source: Source) -> None:
+    A folder stands for a composer or a speaker: a user's catalogue holds such relatives, which
+    make most false matches, and the cohort holds none.
+    """
+
+    def __init__(
+        self, fingerprinter: Fingerprinter, sources: Sources, cohort_folders: Sequence[Path | None]
+    ) -> None:
         self._fingerprinter = fingerprinter
+        source = sources.validation
         # Babble is drawn from these very recordings, and finding it there would be no mistake.
         stretching = dataclasses.replace(source.augmenter, babble=())
         steady = dataclasses.replace(stretching.settings, time_stretch=False)
@@ -42,27 +56,37 @@ class TrialBench:
         self._recordings = [samples for kind in self._kinds for samples in kind]
         self.references = [fingerprinter.fingerprint(samples) for samples in self._recordings]
         self.calibration = Calibration.of(fingerprinter.weights)
+        count = len(self._kinds[0])
+        self._folders = dict(enumerate(source.audio.folders[:count]))
+        training = sources.training.audio
+        folders = set() if training is source.audio else set(self._folders.values())
+        seconds = min(_MOST_SECONDS, _MOST_RELATIVES_SECONDS / max(1, len(folders)))
+        self._relatives = {each: self._recordings_in(each, training, seconds) for each in folders}
         self._cohort = fingerprinter.weights.cohort_vectors
+        self._cohort_folders = np.array([str(each) for each in cohort_folders])
+
+    @property
+    def segments(self) -> int:
+        """In a trial's catalogue, on average."""
+        related = [self._relatives.get(folder, []) for folder in self._folders.values()]
+        total = sum(len(each) for relatives in related for each in relatives)
+        return sum(map(len, self.references)) + total // max(1, len(related))
 
     def clip(self, seconds: float, rng: np.random.Generator) -> Trial:
         index, middle, samples = self._query(seconds, rng)
+        library, cohort = self._surroundings(index)
+        own = MemoryLibrary({"own": self.references[index]})
         true = [
-            describe(track, self._cohort, seconds)
-            for track in self._tracks(samples, [self.references[index]], CLIP)
+            _describe(track, None, library, cohort, seconds)
+            for track in self._tracks(samples, own, CLIP)
             if abs(track.line.to_reference(seconds / 2) - middle) < 0.5
         ]
-        false = [
-            describe(t, self._cohort, seconds)
-            for t in self._tracks(samples, self._all_but(index), CLIP)
-        ]
-        return Trial(seconds, true, false)
+        return Trial(seconds, true, self._false(samples, library, cohort, seconds))
 
     def stream(self, seconds: float, rng: np.random.Generator) -> Trial:
         index, _, samples = self._query(seconds, rng)
-        tracks = self._tracks(samples, self._all_but(index), RECORDING)
-        return Trial(
-            len(samples) / self._rate, [], [describe(t, self._cohort, math.inf) for t in tracks]
-        )
+        false = self._false(samples, *self._surroundings(index), math.inf)
+        return Trial(len(samples) / self._rate, [], false)
 
     def steady_sound(self, seconds: float, rng: np.random.Generator) -> Trial:
         """Tones, hums and hiss, which resemble any held note or rumble."""
@@ -70,8 +94,8 @@ class TrialBench:
         partials = np.exp(rng.uniform(np.log(50), np.log(2000))) * np.arange(1, rng.integers(2, 6))
         tone = np.sin(2 * np.pi * partials[:, None] * time).sum(axis=0).astype(np.float32)
         samples = effects.mix(tone, effects.coloured_noise(len(time), rng), rng.uniform(-30, 60))
-        tracks = self._tracks(samples, self.references, CLIP)
-        return Trial(seconds, [], [describe(track, self._cohort, seconds) for track in tracks])
+        library = _library(self.references)
+        return Trial(seconds, [], self._false(samples, library, self._cohort, seconds))
 
     def _query(self, seconds: float, rng: np.random.Generator) -> tuple[int, float, np.ndarray]:
         """A recording's number, the time in it of the query's middle, and the query."""
@@ -87,15 +111,51 @@ class TrialBench:
         query = samples[lead : lead + round(seconds * self._rate)]
         return index, (start + (lead + len(query) / 2) * tempo) / self._rate, query
 
-    def _all_but(self, index: int) -> list[Fingerprints]:
-        return self.references[:index] + self.references[index + 1 :]
+    def _recordings_in(self, folder: Path, corpus: Corpus, seconds: float) -> list[Fingerprints]:
+        found = []
+        for index, each in enumerate(corpus.folders):
+            if each == folder and seconds > 0:
+                samples = corpus.recording(index)[: _RELATIVE_SECONDS * self._rate]
+                found.append(self._fingerprinter.fingerprint(samples))
+                seconds -= len(samples) / self._rate
+        return found
 
-    def _tracks(
-        self, samples: np.ndarray, references: list[Fingerprints], pace: Pace
-    ) -> list[Track]:
-        library = MemoryLibrary({str(i): each for i, each in enumerate(references)})
+    def _surroundings(self, index: int) -> tuple[MemoryLibrary, np.ndarray]:
+        """The catalogue and the cohort for a query from this recording."""
+        others, cohort = self.references[:index] + self.references[index + 1 :], self._cohort
+        if folder := self._folders.get(index):
+            others += self._relatives.get(folder, [])
+            unrelated = self._cohort_folders != str(folder)
+            if unrelated.mean() > 0.5:
+                cohort = cohort[unrelated]
+        return _library(others), cohort
+
+    def _false(
+        self, samples: np.ndarray, library: MemoryLibrary, cohort: np.ndarray, seconds: float
+    ) -> list[Features]:
+        pace, count = (RECORDING, 3 * _DESCRIBED) if seconds == math.inf else (CLIP, _DESCRIBED)
+        tracks = self._tracks(samples, library, pace)
+        # The weak ones never decide a threshold, and describing them would take most of the time.
+        tracks.sort(key=lambda t: -self.calibration.log_odds(Alignment(t).features(seconds)))
+        return [_describe(t, t.reference_id, library, cohort, seconds) for t in tracks[:count]]
+
+    def _tracks(self, samples: np.ndarray, library: MemoryLibrary, pace: Pace) -> list[Track]:
         tracker = Tracker(self._fingerprinter, library, self.calibration, pace)
         return [track for ended in tracker.feed(samples) for track in ended] + tracker.finish()
+
+
+def _library(references: Sequence[Fingerprints]) -> MemoryLibrary:
+    return MemoryLibrary({str(number): each for number, each in enumerate(references)})
+
+
+def _describe(
+    track: Track, own_id: int | None, library: MemoryLibrary, cohort: np.ndarray, seconds: float
+) -> Features:
+    alignment = Alignment(track)
+    return alignment.features(seconds)._replace(
+        commonness=alignment.commonness(cohort, of_shared=True),
+        rivalry=alignment.rivalry(library, own_id),
+    )
 
 
 def _recordings_by_kind(source: Source) -> list[list[np.ndarray]]:
