@@ -175,8 +175,8 @@ def tables(results: list[dict], data: dict, clips: int, weights: str) -> dict[st
             f"Percent, with 95% intervals, at the default threshold, over {clips} known and "
             f"{clips} unknown clips with noise and a room, half of them with a tempo change. "
             f"Measured with {weights}. "
-            "Exact top-1 searches the real references in float32 at the large catalogue's "
-            "threshold; it meets no distractor, so the loss is an upper bound. Recall is how often "
+            "Exact top-1 searches the real references exactly, in float32, among the distractors "
+            "that the index finds. Recall is how often "
             f"a query vector's exact nearest neighbour in the whole float32 catalogue is among the "
             f"index's {scale_stages.NEIGHBOURS}.",
             {

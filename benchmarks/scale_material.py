@@ -73,11 +73,11 @@ class Material:
 
 
 class Watched:
-    """A library that keeps what it was asked for, and may claim to be larger than it is."""
+    """A library that keeps what it was asked for."""
 
-    def __init__(self, library: Library, segment_count: int | None = None) -> None:
+    def __init__(self, library: Library) -> None:
         self._library = library
-        self.segment_count = segment_count or library.segment_count
+        self.segment_count = library.segment_count
         self.searches: list[tuple[np.ndarray, int]] = []
 
     def search(self, vectors: np.ndarray, k: int) -> Neighbours:

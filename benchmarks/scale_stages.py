@@ -20,7 +20,7 @@ from vlafp_jax.catalog.codec import SEGMENT_BITS
 from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching import MemoryLibrary, match_clip
 from vlafp_jax.model.weights import Weights
-from vlafp_jax.records import Library
+from vlafp_jax.records import Fingerprints, Library, Neighbours
 
 NEIGHBOURS = 16
 _SONGS_A_COMMIT = 64
@@ -85,8 +85,7 @@ def accuracy(folder: Path, material_file: Path, weights: Weights, exact_nearest:
         is_real = np.array(exact_nearest) >> SEGMENT_BITS <= len(references)
         return {
             "top1": top1(store),
-            # The same threshold, but no distractor to lose to: exact search can do no better.
-            "exact_top1": top1(Watched(MemoryLibrary(references), store.segment_count)),
+            "exact_top1": top1(ExactWhereReal(store, references)),
             "false_matches": [name is not None for name in best(store, material.unknown_clips)],
             "recall": recalled.tolist(),
             "recall_of_real": recalled[is_real].tolist(),
@@ -134,6 +133,33 @@ def realism(material_file: Path, seed: int) -> dict[str, list[float]]:
         name: np.quantile((material.probes @ vectors.T).max(axis=1), [0.5, 0.95]).tolist()
         for name, vectors in (("real", real), ("distractors", made))
     }
+
+
+class ExactWhereReal(Watched):
+    """The catalogue, with its first references searched exactly and in float32.
+
+    Exact search of the distractors too could only find the right answer more rivals.
+    """
+
+    def __init__(self, store: Library, real: dict[str, Fingerprints]) -> None:
+        super().__init__(store)
+        self._real, self._count = MemoryLibrary(real), len(real)
+
+    def search(self, vectors: np.ndarray, k: int) -> Neighbours:
+        indexed, exact = super().search(vectors, k), self._real.search(vectors, k)
+        others = np.where(indexed.reference_ids > self._count, indexed.similarities, -1)
+        columns = (
+            np.hstack([exact.reference_ids + 1, indexed.reference_ids]),
+            np.hstack([exact.segments, indexed.segments]),
+            np.hstack([exact.similarities, others]),
+        )
+        order = np.argsort(-columns[-1], axis=1)[:, :k]
+        return Neighbours(*(np.take_along_axis(each, order, 1) for each in columns))
+
+    def fingerprints(self, reference_id: int) -> Fingerprints:
+        if reference_id <= self._count:
+            return self._real.fingerprints(reference_id - 1)
+        return super().fingerprints(reference_id)
 
 
 class _TimedSearch(Watched):
