@@ -21,7 +21,6 @@ from benchmarks.results import plain, read_result, write_result
 from vlafp_jax import datasets
 from vlafp_jax.datasets.collection import stable_hash
 from vlafp_jax.errors import ConfigError
-from vlafp_jax.model.weights import Weights
 from vlafp_jax.training.corpus import load_corpus
 
 Cells = dict[str, tuple[float, Channel]]
@@ -44,6 +43,7 @@ CURVES: dict[str, Cells] = {
 }
 BROADCASTS = {"undistorted": CLEAN, "all three distortions": STRETCHED}
 _CURVE_SHARE = 0.25
+_QUANTISATION_CELLS = ("noise and room, 1 s", "noise and room, 3 s")  # where any loss would show
 
 
 def measure(
@@ -86,7 +86,7 @@ def measure(
         count = sum(clip.reference in (None, first.reference) for first, clip in firsts)
         return {"count": count, "of": len(cell)}
 
-    return {
+    figures: dict[str, Any] = {
         "catalogue": {
             kind: {"references": len(rs), "hours": sum(len(r.samples) for r in rs) / RATE / 3600}
             for kind, rs in material.present.items()
@@ -100,6 +100,16 @@ def measure(
             "hours": sum(each.seconds for each in unrelated) / 3600,
         },
     }
+    if isinstance(tool, Vlafp):
+        short = _leaves({label: asked["top1"][label] for label in _QUANTISATION_CELLS})
+        names = tool.name_in_float32(material.references(), [clip.path for clip in short])
+        right = sum(name == clip.reference for name, clip in zip(names, short, strict=True))
+        figures["quantisation"] = {
+            "stored": matched(short),
+            "float32": {"count": right, "of": len(short)},
+        }
+        figures["weights"] = tool.load_weights().identity
+    return figures
 
 
 def _leaves(tree: Any) -> list[Any]:
@@ -158,9 +168,6 @@ def main() -> None:
         share = 1 if isinstance(tool, Vlafp) else FLAGS.peer_share
         clips, airings = (max(1, round(share * n)) for n in (FLAGS.clips, FLAGS.airings))
         figures = measure(tool, material, clips=clips, airings=airings, hours=share * FLAGS.hours)
-        if isinstance(tool, Vlafp):
-            weights = Weights.load(tool.weights) if tool.weights else Weights.shipped()
-            figures["weights"] = weights.identity
         earlier = read_result(FLAGS.name, FLAGS.results_dir)
         results = earlier["results"] if earlier and earlier["data"] == data else {}
         results = dict(sorted({**results, tool.name: plain(figures)}.items(), key=_ours_first))

@@ -56,6 +56,10 @@ def test_the_benchmark_tells_a_tool_that_works_from_one_that_does_not(tmp_path):
     tables = report.tables(figures, {"noise": "hiss", "rooms": "an echo"})
     assert tables["top1"].rows[0] == ["undistorted, 3 s", "music", "100.0", "0.0"]
     assert [row[3:5] for row in tables["airings"].rows] == [["10 of 10", "0"], ["0 of 10", "0"]] * 2
+    assert (
+        figures["VLAFP"]["quantisation"]["float32"]["count"] > 0
+        and "float32" in tables["top1"].note
+    )
     assert tables["false"].rows[0][2:] == ["0.0", "0.0"]
 
 

@@ -42,11 +42,18 @@ def tables(figures: Figures, data: Mapping[str, Any]) -> dict[str, Table]:
         f"{size['references']} {kind} references ({size['hours']:.2f} h)"
         for kind, size in first["catalogue"].items()
     )
+    quantisation = ""
+    if both := first.get("quantisation"):
+        quantisation = (
+            f" Over the 1 s and 3 s clips with noise and room, top-1 is {_percent(both['stored'])} "
+            f"with the catalogue's four-bit vectors and {_percent(both['float32'])} with float32."
+        )
     return {
         "top1": Table(
             ["top-1, %", "audio", *figures],
             rates("top1"),
-            f"One catalogue of {catalogue}; {data['noise']}, {data['rooms']}. {counts('top1')}",
+            f"One catalogue of {catalogue}; {data['noise']}, {data['rooms']}. {counts('top1')}"
+            + quantisation,
         ),
         "false": Table(
             ["not in the catalogue: matched, %", "audio", *figures],

@@ -14,8 +14,11 @@ import numpy as np
 
 from benchmarks.field.material import Airing
 from vlafp_jax import Catalog
-from vlafp_jax.audio.decode import read_blocks
+from vlafp_jax.audio.decode import load_audio, read_blocks
 from vlafp_jax.errors import ConfigError
+from vlafp_jax.fingerprinter import Fingerprinter
+from vlafp_jax.matching import MemoryLibrary, match_clip
+from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Match
 from vlafp_jax.threads import map_ahead
 
@@ -55,6 +58,21 @@ class Vlafp:
                 return [Airing(m.reference, m.query_start, m.query_end, m.tempo) for m in found]
 
             return list(map_ahead(search, queries))
+
+    def load_weights(self) -> Weights:
+        return Weights.load(self.weights) if self.weights else Weights.shipped()
+
+    def name_in_float32(
+        self, references: Sequence[Path], clips: Sequence[Path]
+    ) -> list[str | None]:
+        """Each clip's best match, against vectors that no catalogue has quantised."""
+        engine = Fingerprinter(self.load_weights())
+        rate = engine.sample_rate
+        library = MemoryLibrary(
+            {path.name: engine.fingerprint(load_audio(path, rate)) for path in references}
+        )
+        found = (match_clip(engine, library, load_audio(path, rate), query="") for path in clips)
+        return [matches[0].reference if matches else None for matches in found]
 
 
 @dataclass(frozen=True)
