@@ -79,6 +79,16 @@ def test_a_calibration_stored_with_format_1_keeps_its_meaning():
     )
 
 
+def test_a_stream_is_harder_on_a_passage_than_on_a_whole_airing():
+    plain, wary = Calibration(1.0), Calibration(1.0, passage_cost=3)
+    costs = [
+        plain.log_odds(features) - wary.log_odds(features)
+        for unheard, exposure in ((0, 2), (4, 2), (8, 2), (8, 0))
+        for features in [Features(20, 1, math.log1p(unheard), exposure, 0)]
+    ]
+    assert costs == pytest.approx([0, 3, 6, 0])
+
+
 def test_rivals_and_a_large_catalogue_are_not_charged_twice():
     calibration = Calibration(1.0, segments=100, rivalry_cost=30)
     alone = Features(20, 1, 0, 0, 0)

@@ -30,6 +30,11 @@ class Features(NamedTuple):
     commonness: float = 0.0  # similarity to the nearest in the cohort
     rivalry: float = 0.0  # similarity, beyond chance, to the nearest other references
 
+    @property
+    def unheard_share(self) -> float:
+        """0 for a reference heard whole, and 1 for a mere passage of a long one."""
+        return math.expm1(self.log_unheard) / _MOST_UNHEARD_SECONDS
+
 
 class Alignment:
     """The best stretch of a track, as pairs of vectors."""

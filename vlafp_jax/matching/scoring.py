@@ -28,6 +28,8 @@ class Calibration:
     segments: int = 10_000  # in the catalogue that it was fitted on
     shared_commonness: bool = False  # of what query and reference share, not of the query
     rivalry_cost: float = 0.0
+    # Of exposure, over its coefficient: streams echo passages of references, seldom whole ones.
+    passage_cost: float = 0.0
 
     @classmethod
     def of(cls, weights: Weights) -> "Calibration":
@@ -42,6 +44,7 @@ class Calibration:
         crowding = math.log(max(1.0, catalog_segments / self.segments))
         # Rivals come nearer as a catalogue grows, so adding both would count its size twice.
         doubt = max(crowding, self.rivalry_cost * features.rivalry)
+        doubt += self.passage_cost * features.log_exposure * features.unheard_share
         features = features._replace(commonness=max(features.commonness, self.least_commonness))
         evidence = float(np.dot(self.coefficients, [getattr(features, name) for name in _WEIGHTED]))
         return evidence + self.bias - _OTHER_PITCH_COST * features.other_pitch - doubt

@@ -83,7 +83,10 @@ def fit_score(start: Calibration, clips: Sequence[Trial], streams: Sequence[Tria
     clip_bar = bar(clips, _FALSE_PER_CLIP)
     stream_bar = bar(streams, _FALSE_PER_HOUR * np.mean([t.seconds for t in streams]).item() / 3600)
     exposure_cost = max(1.0, (stream_bar - clip_bar) / math.log(STREAM_SECONDS / CLIP_SECONDS))
-    return replace(unplaced, coefficients=(*ranking, -exposure_cost), bias=-clip_bar)
+    # Whole airings pay only in proportion to the tries; the references here are too long to air so.
+    return replace(
+        unplaced, coefficients=(*ranking, -1.0), passage_cost=exposure_cost - 1, bias=-clip_bar
+    )
 
 
 def tail_quantile(values: np.ndarray, share: float) -> float:
