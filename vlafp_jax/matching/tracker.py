@@ -24,6 +24,7 @@ _SAME_LINE_SECONDS = 0.3
 _STRONG_SUPPORT = 2.0  # which chance seldom reaches, so such seeds are not rationed
 _MOST_SEEDS = 64
 _SEEDS_PER_REFERENCE = 4
+_MOST_DROWNED_SEEDS = 3  # weak ones under a strong track: a second sound, or far more often chance
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ class Tracker:
         following, self.open = self.open, []
         for track in following:
             self._follow(track, ended, final=final)
-        pace, tried = self._pace, Counter[int]()
+        pace, tried, drowned = self._pace, Counter[int](), 0
         seeds = rank_seeds(
             self._hits,
             since=since,
@@ -125,6 +126,10 @@ class Tracker:
             if tried[seed.reference_id] >= _SEEDS_PER_REFERENCE or self._is_explained(seed):
                 continue
             tried[seed.reference_id] += 1
+            if self._is_drowned(seed):
+                drowned += 1
+                if drowned > _MOST_DROWNED_SEEDS:
+                    continue
             if new := self._start(seed):
                 self._follow(new, ended, final=final)
                 self._try_as_whole(new, new.first, 0, ended, final=final)
@@ -192,6 +197,14 @@ class Tracker:
             self._recent.append(track)
         else:
             self.open.append(track)
+
+    def _is_drowned(self, seed: Seed) -> bool:
+        return seed.support <= _STRONG_SUPPORT / 2 and any(
+            track.times[track.first] - self._spacing <= seed.time
+            and seed.time <= track.times[track.last] + self._spacing
+            and track.evidence > _STRONG_SUPPORT
+            for track in (*self.open, *self._recent)
+        )
 
     def _is_explained(self, seed: Seed, *, margin: float = 0.1) -> bool:
         """Whether a track of the same reference passes through it, or does `margin` better."""
