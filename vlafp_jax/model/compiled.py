@@ -13,7 +13,7 @@ from vlafp_jax.paths import cache_dir
 
 _CPU_BATCH_FRAMES = 320  # activations stay in the cache, and a live stream wastes little
 _ACCELERATOR_BATCH_FRAMES = 8192
-_SHORTEST_BUCKET = 8
+_SHORTEST_BUCKET = 12
 
 _encode = jax.jit(tuned.encode, static_argnums=(3, 4))
 
@@ -27,7 +27,7 @@ class CompiledBackend:
         self.batch_frames = _CPU_BATCH_FRAMES if on_cpu else _ACCELERATOR_BATCH_FRAMES
 
     def row_lengths(self, lengths: np.ndarray) -> np.ndarray:
-        """Round up to 8, 10, 12, 16, 20, 24, 32, ...: three steps an octave."""
+        """Round up to 12, 16, 20, 24, 32, 40, 48, ...: three steps an octave."""
         lengths = np.maximum(lengths, _SHORTEST_BUCKET)
         octave = 2 ** np.floor(np.log2(lengths)).astype(np.int64)
         quarters = -(-4 * lengths // octave)
