@@ -9,7 +9,7 @@ def get_config() -> TrainConfig:
         workdir="runs/shipped",
         steps=9000,
         validate_every=1000,
-        calibration_clips=2000,
+        calibration_clips=3000,
         validation_anchors=3072,
         checkpoint_every=500,
         data=Data(
