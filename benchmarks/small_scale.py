@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks import cbr, command, dtr, storage
-from benchmarks.baselines import TRAINED, parse_methods
+from benchmarks.baselines import SHIPPED, TRAINED, parse_methods
 from benchmarks.baselines.hub import HUB_MODELS
 from benchmarks.comparison import Destination, compare
 from benchmarks.workload import Setup, Workload
@@ -48,8 +48,8 @@ def main() -> None:
     }
     for run in RUNS:
         chosen = {k: v for k, v in methods.items() if k.partition("-")[0] not in run.left_out}
-        if run.benchmark is dtr:
-            chosen.pop("shipped-entropy", None)  # DTR uses no method's own segments
+        if run.benchmark is dtr:  # it uses no method's own segments
+            chosen = {k: v for k, v in chosen.items() if not k.startswith("shipped-")}
         if not chosen or run.name not in command.listed("runs"):
             continue
         for label, (paper_dataset, audio) in kinds.items():
@@ -61,7 +61,7 @@ def main() -> None:
 if __name__ == "__main__":
     command.define_setup_flags("data_dir", "seed")
     command.define("music_dir", "data/music", "Music in train/ (the dummies) and test/.")
-    command.define("methods", "shipped,shipped-entropy", "Comma-separated.")
+    command.define("methods", ",".join(SHIPPED), "Comma-separated.")
     command.define("runs", ",".join(run.name for run in RUNS), "Which result files to make.")
     command.define("results_dir", "benchmarks/results", "Where they go.")
     command.run(main)

@@ -2,15 +2,17 @@
 
 import pkgutil
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 
 from benchmarks.baselines.hub import HUB_MODELS, HubMethod
 from benchmarks.baselines.method import Method
 from vlafp_jax.errors import ConfigError
+from vlafp_jax.matching.windows import STEP_SECONDS
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.settings import Segmentation
 
-SHIPPED = ("shipped", "shipped-entropy")
+SHIPPED = ("shipped", "shipped-dense", "shipped-entropy")
 TRAINED = ("vlafp", "nafp", "amg")
 
 
@@ -46,7 +48,12 @@ def _load_flax(label: str, kind: str, source: str) -> Method:
 
     if kind == "vlafp":
         return Vlafp(Weights.load(source))
-    return Vlafp(Weights.shipped(), Segmentation() if label == "shipped-entropy" else None)
+    weights = Weights.shipped()
+    segmentations = {
+        "shipped-dense": replace(weights.segmentation, hop_seconds=STEP_SECONDS),
+        "shipped-entropy": Segmentation(),
+    }
+    return Vlafp(weights, segmentations.get(label))
 
 
 def _own_class(name: str) -> Callable[..., Method]:
