@@ -11,7 +11,7 @@ from vlafp_jax.records import Fingerprints
 from vlafp_jax.segment import make_segmenter
 from vlafp_jax.settings import Segmentation
 
-_SEGMENTS_AT_ONCE = 512
+_SEGMENTS_AT_ONCE = 192
 
 
 class Fingerprinter:
@@ -49,7 +49,7 @@ class _Recording:
         self._first_frame = 0
         self._waiting = np.zeros((0, 2), np.int64)
         self._spans: list[np.ndarray] = []
-        self._vectors: list[np.ndarray] = []
+        self._vectors = bytearray()  # grows in place, where joining arrays would hold them twice
 
     def feed(self, frames: Frames) -> None:
         self._mel.append(frames.mel)
@@ -60,13 +60,14 @@ class _Recording:
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
         self._waiting = np.concatenate([self._waiting, self._segmenter.finish()])
         self._embed(len(self._waiting))
-        return np.concatenate(self._vectors), np.concatenate(self._spans)
+        vectors = np.frombuffer(self._vectors, np.float32).reshape(-1, self._embedder.dimension)
+        return vectors, np.concatenate(self._spans)
 
     def _embed(self, count: int) -> None:
         mel = np.concatenate(self._mel)
         spans, self._waiting = self._waiting[:count], self._waiting[count:]
         spans = spans[audible(mel, spans - self._first_frame)]
-        self._vectors.append(self._embedder.embed(mel, spans - self._first_frame))
+        self._vectors += self._embedder.embed(mel, spans - self._first_frame).tobytes()
         self._spans.append(spans)
         needed = int(self._waiting[:, 0].min(initial=self._segmenter.earliest_frame))
         self._mel, self._first_frame = [mel[needed - self._first_frame :]], needed

@@ -19,7 +19,7 @@ from vlafp_jax.errors import AudioError, ConfigError
 StrPath = str | os.PathLike[str]
 OnError = Callable[[AudioError], None]
 
-_BLOCKS_AHEAD = 32  # about what is decoded while a large model loads
+_BLOCKS_AHEAD = 32  # two minutes of audio: enough to keep decoding while a batch is encoded
 
 
 @dataclass(frozen=True)
