@@ -43,7 +43,7 @@ def build(folder: Path, material_file: Path, weights: Weights, hours: float, see
     with Store.create(folder, weights) as store:
         while batch := list(itertools.islice(recordings, _SONGS_A_COMMIT)):
             with _timed(clocks, "storing"), store.database.writing() as connection:
-                prepared = (writing.prepare(store.codec, song, name=name) for name, song in batch)
+                prepared = (writing.prepare(store.codec, [song], name=name) for name, song in batch)
                 ids = [writing.put(connection, store.codec, each).id for each in prepared]
             for reference_id, (_, song) in zip(ids, batch, strict=True):
                 scores = song.vectors @ material.probes.T

@@ -4,9 +4,12 @@ import sys
 import jax
 import numpy as np
 import pytest
+import soundfile
 
 from tests.small import random_weights
-from vlafp_jax.audio.frames import compute_frames
+from vlafp_jax import Catalog
+from vlafp_jax.audio.frames import audible, compute_frames
+from vlafp_jax.catalog import Store
 from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.model import compiled
@@ -76,3 +79,20 @@ def test_silence_is_left_out_but_very_quiet_sound_is_not(shipped):
     assert shipped.fingerprint(np.concatenate([silence, SOUND])).starts[0] > 4
     loud, quiet = shipped.fingerprint(SOUND), shipped.fingerprint(1e-4 * SOUND)
     np.testing.assert_allclose(quiet.vectors, loud.vectors, atol=1e-3)
+
+
+def test_a_long_file_indexed_in_parts_is_stored_as_if_whole(shipped, tmp_path):
+    sound = np.concatenate([np.zeros(8000 * 150), synthesize_spot(200, 4, 8000)]).astype(np.float32)
+    soundfile.write(tmp_path / "long.wav", sound, 8000, subtype="FLOAT")
+    assert len(list(shipped.parts(sound))) > 2
+    with Catalog.create(tmp_path / "catalog") as catalog:
+        (reference,) = catalog.index(tmp_path / "long.wav")
+    with Store.open(tmp_path / "catalog") as store:
+        stored = store.fingerprints(1)
+    weights = shipped.weights
+    frames = compute_frames(sound, weights.front_end)
+    spans = segment_frames(frames, weights.segmentation, weights.front_end)
+    spans = spans[audible(frames.mel, spans)]
+    assert reference.duration == 350
+    assert stored.starts == pytest.approx(weights.front_end.to_seconds(spans)[:, 0], abs=1e-3)
+    assert np.sum(stored.vectors * shipped.embedder.embed(frames.mel, spans), axis=1).min() > 0.99

@@ -1,6 +1,6 @@
 """From blocks of samples to fingerprints: frames, segments, then the encoder."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -25,49 +25,50 @@ class Fingerprinter:
 
     def fingerprint(self, blocks: Iterable[np.ndarray] | np.ndarray) -> Fingerprints:
         """Mono samples at `sample_rate`, whole or in blocks. Silent segments are left out."""
-        front_end = self.weights.front_end
-        framer, recording = Framer(front_end), _Recording(self)
+        return Fingerprints.join(self.parts(blocks))
+
+    def parts(self, blocks: Iterable[np.ndarray] | np.ndarray) -> Iterator[Fingerprints]:
+        """The same a few minutes at a time, each with the duration so far; at least one."""
+        framer, recording = Framer(self.weights.front_end), _Recording(self)
         samples = 0
         for block in bounded_blocks(blocks):
             samples += len(block)
             recording.feed(framer.feed(block))
+            while recording.waiting >= _SEGMENTS_AT_ONCE:
+                yield recording.take(_SEGMENTS_AT_ONCE, samples / self.sample_rate)
         recording.feed(framer.finish())
-        vectors, spans = recording.finish()
-        starts, ends = front_end.to_seconds(spans).T
-        return Fingerprints(vectors, starts, ends, samples / self.sample_rate)
+        recording.finish()
+        yield recording.take(recording.waiting, samples / self.sample_rate)
 
 
 class _Recording:
-    """Holds frames only until enough of their segments have gathered to fill the batches."""
+    """Holds frames only until their segments have been taken."""
 
     def __init__(self, fingerprinter: Fingerprinter) -> None:
         self._embedder = fingerprinter.embedder
-        self._segmenter = make_segmenter(
-            fingerprinter.segmentation, fingerprinter.weights.front_end
-        )
+        self._front_end = fingerprinter.weights.front_end
+        self._segmenter = make_segmenter(fingerprinter.segmentation, self._front_end)
         self._mel: list[np.ndarray] = []
         self._first_frame = 0
-        self._waiting = np.zeros((0, 2), np.int64)
-        self._spans: list[np.ndarray] = []
-        self._vectors = bytearray()  # grows in place, where joining arrays would hold them twice
+        self._spans = np.zeros((0, 2), np.int64)
+
+    @property
+    def waiting(self) -> int:
+        return len(self._spans)
 
     def feed(self, frames: Frames) -> None:
         self._mel.append(frames.mel)
-        self._waiting = np.concatenate([self._waiting, self._segmenter.feed(frames)])
-        if len(self._waiting) >= _SEGMENTS_AT_ONCE:
-            self._embed(_SEGMENTS_AT_ONCE)
+        self._spans = np.concatenate([self._spans, self._segmenter.feed(frames)])
 
-    def finish(self) -> tuple[np.ndarray, np.ndarray]:
-        self._waiting = np.concatenate([self._waiting, self._segmenter.finish()])
-        self._embed(len(self._waiting))
-        vectors = np.frombuffer(self._vectors, np.float32).reshape(-1, self._embedder.dimension)
-        return vectors, np.concatenate(self._spans)
+    def finish(self) -> None:
+        self._spans = np.concatenate([self._spans, self._segmenter.finish()])
 
-    def _embed(self, count: int) -> None:
+    def take(self, count: int, duration: float) -> Fingerprints:
         mel = np.concatenate(self._mel)
-        spans, self._waiting = self._waiting[:count], self._waiting[count:]
+        spans, self._spans = self._spans[:count], self._spans[count:]
         spans = spans[audible(mel, spans - self._first_frame)]
-        self._vectors += self._embedder.embed(mel, spans - self._first_frame).tobytes()
-        self._spans.append(spans)
-        needed = int(self._waiting[:, 0].min(initial=self._segmenter.earliest_frame))
+        vectors = self._embedder.embed(mel, spans - self._first_frame)
+        needed = int(self._spans[:, 0].min(initial=self._segmenter.earliest_frame))
         self._mel, self._first_frame = [mel[needed - self._first_frame :]], needed
+        starts, ends = self._front_end.to_seconds(spans).T
+        return Fingerprints(vectors, starts, ends, duration)

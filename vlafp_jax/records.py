@@ -1,5 +1,6 @@
 """The records that pass between stages."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -15,6 +16,16 @@ class Fingerprints:
     starts: np.ndarray  # seconds [segments]
     ends: np.ndarray  # seconds [segments]
     duration: float  # of the whole recording, in seconds
+
+    @classmethod
+    def join(cls, parts: Iterable["Fingerprints"]) -> "Fingerprints":
+        """A recording from its consecutive parts, the last of which knows its duration."""
+        vectors, starts, ends, durations = zip(
+            *((part.vectors, part.starts, part.ends, part.duration) for part in parts), strict=True
+        )
+        return cls(
+            np.concatenate(vectors), np.concatenate(starts), np.concatenate(ends), durations[-1]
+        )
 
     def __len__(self) -> int:
         return len(self.vectors)

@@ -11,7 +11,6 @@ LEVELS = np.concatenate([-_POSITIVE[::-1], _POSITIVE]).astype(np.float32)
 # The two coordinates that each byte stands for, low half first.
 PAIRS = np.stack([np.tile(LEVELS, 16), np.repeat(LEVELS, 16)], axis=1)
 
-_ENCODED_ROWS = 512  # at once, since encoding makes several copies
 # Encoding looks the nearest level up on a fine grid, which is ten times faster than searching.
 _GRID_STEPS = 32
 _GRID = (np.arange(256) - 127.5) / _GRID_STEPS
@@ -42,12 +41,8 @@ class Codec:
 
     def encode(self, vectors: np.ndarray) -> np.ndarray:
         """[segments, dimension] to uint8 [segments, code_bytes]."""
-        codes = np.empty((len(vectors), self.code_bytes), np.uint8)
-        for start in range(0, len(vectors), _ENCODED_ROWS):
-            part = slice(start, start + _ENCODED_ROWS)
-            levels = nearest_levels(self.rotate(vectors[part]))
-            codes[part] = levels[:, 0::2] | levels[:, 1::2] << 4
-        return codes
+        levels = nearest_levels(self.rotate(vectors))
+        return levels[:, 0::2] | levels[:, 1::2] << 4
 
     def decode(self, codes: np.ndarray) -> np.ndarray:
         return unit_vectors(codes) @ self._rotation.T

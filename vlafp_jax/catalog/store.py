@@ -109,7 +109,11 @@ class Store:
         """
         if stamp is None and path is not None and Path(path).is_file():
             stamp = FileStamp.of(path)
-        recording = writing.prepare(self.codec, fingerprints, path=path, name=name, stamp=stamp)
+        parts = [fingerprints]
+        return self.commit(writing.prepare(self.codec, parts, path=path, name=name, stamp=stamp))
+
+    def commit(self, recording: writing.Prepared) -> Reference:
+        """Like `add`, for a recording that is already encoded."""
         with self.database.writing() as connection:
             row = writing.put(connection, self.codec, recording)
         self.refresh()

@@ -4,6 +4,8 @@ import logging
 import sqlite3
 import time
 import zlib
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,28 +30,35 @@ class Prepared(NamedTuple):
 
 def prepare(
     codec: Codec,
-    fingerprints: Fingerprints,
+    parts: Iterable[Fingerprints],
     *,
     path: StrPath | None = None,
     name: str | None = None,
     stamp: FileStamp | None = None,
 ) -> Prepared:
+    """Each part is encoded as it comes, so a long recording is never held as floats."""
     if name == "" or (name is None and path is None):
         raise CatalogError("a reference has no name; give it a name or a path")
-    if problem := _problem(codec, fingerprints):
+    encoded = []
+    for part in parts:
+        if problem := _problem(codec, part):
+            raise CatalogError(f"{name or path}: {problem}")
+        encoded.append(replace(part, vectors=codec.encode(part.vectors)))
+    whole = Fingerprints.join(encoded)
+    codes = whole.vectors
+    if problem := _size_problem(len(codes)):
         raise CatalogError(f"{name or path}: {problem}")
     where = None if path is None else naming.canonical(path)
-    codes = codec.encode(fingerprints.vectors)
     row = rows.Row(
         id=0,
         name=rows.to_bytes(name or ""),
         path=where,
         file_name=naming.file_name(where) if where and name is None else None,
         stamp=stamp and stamp.to_bytes(),
-        duration=abs(float(fingerprints.duration)),  # SQLite would drop the sign of -0.0
+        duration=abs(float(whole.duration)),  # SQLite would drop the sign of -0.0
         segments=len(codes),
         added=int(time.time()),
-        times=encode_times(fingerprints.starts, fingerprints.ends),
+        times=encode_times(whole.starts, whole.ends),
         codes_checksum=zlib.crc32(codes.tobytes()),
     )
     return Prepared(row, codes)
@@ -114,12 +123,16 @@ def _same_audio(one: rows.Row, other: rows.Row) -> bool:
     return (one.segments, one.codes_checksum) == (other.segments, other.codes_checksum)
 
 
-def _problem(codec: Codec, fingerprints: Fingerprints) -> str | None:
-    count = len(fingerprints)
+def _size_problem(count: int) -> str | None:
     if count == 0:
         return "is too short or all silence, so there is nothing to index; use a longer recording"
     if count > SEGMENT_MASK:
         return f"has more than {SEGMENT_MASK:,} segments; split it into several files"
+    return None
+
+
+def _problem(codec: Codec, fingerprints: Fingerprints) -> str | None:
+    count = len(fingerprints)
     if fingerprints.vectors.shape[1:] != (codec.dimension,):
         return (
             f"its fingerprints are not {codec.dimension} wide, so they come from different "

@@ -9,7 +9,7 @@ import numpy as np
 
 from vlafp_jax.audio.address import STANDARD_INPUT, is_address
 from vlafp_jax.audio.decode import declared_seconds
-from vlafp_jax.catalog import FileStamp, Reference, Store
+from vlafp_jax.catalog import FileStamp, Reference, Store, writing
 from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.engine import Engine, for_each_file
 from vlafp_jax.jobs.inputs import Audio, StrPath, decoding, name_of
@@ -44,19 +44,26 @@ def fingerprint_reference(
     engine: Engine, audio: Audio, cancel: threading.Event | None = None
 ) -> Fingerprints:
     """The fingerprints of audio that can serve as a reference; an `AudioError` if it cannot."""
-    name = name_of(audio)
+    return Fingerprints.join(_reference_parts(engine, audio, cancel))
+
+
+def _reference_parts(
+    engine: Engine, audio: Audio, cancel: threading.Event | None
+) -> Generator[Fingerprints, None, None]:
+    name, segments, duration = name_of(audio), 0, 0.0
     if isinstance(audio, str):
         _check_length(name, declared_seconds(audio) or 0)
     with decoding(audio, engine.sample_rate, cancel) as blocks:
-        found = engine.fingerprinter.fingerprint(_limited(blocks, name, engine.sample_rate))
-    if found.duration < MIN_REFERENCE_SECONDS:
+        for part in engine.fingerprinter.parts(_limited(blocks, name, engine.sample_rate)):
+            segments, duration = segments + len(part), part.duration
+            yield part
+    if duration < MIN_REFERENCE_SECONDS:
         raise AudioError(
-            f"{name}: too short to identify ({found.duration:.2f} s); "
+            f"{name}: too short to identify ({duration:.2f} s); "
             f"give at least {MIN_REFERENCE_SECONDS:g} s"
         )
-    if not len(found):
+    if not segments:
         raise AudioError(f"{name}: is all silence; check the recording")
-    return found
 
 
 def index_files(
@@ -64,19 +71,17 @@ def index_files(
 ) -> Generator[Reference | AudioError | None, None, None]:
     """For each path in order, its committed reference, its error, or None if it is unchanged."""
 
-    def work(path: str, cancel: threading.Event) -> tuple[Fingerprints, FileStamp] | None:
+    def work(path: str, cancel: threading.Event) -> writing.Prepared | None:
         _require_file(path)
         if store.is_current(path):
             return None
         stamp = FileStamp.of(path)
-        return fingerprint_reference(engine, path, cancel), stamp
+        with closing(_reference_parts(engine, path, cancel)) as parts:
+            return writing.prepare(store.codec, parts, path=path, stamp=stamp)
 
     with closing(for_each_file(work, paths)) as results:
-        for path, result in results:
-            if isinstance(result, tuple):
-                yield store.add(result[0], path=path, stamp=result[1])
-            else:
-                yield result
+        for _, result in results:
+            yield store.commit(result) if isinstance(result, writing.Prepared) else result
     store.update_index()
 
 
