@@ -7,6 +7,7 @@ Example:
 import shutil
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,9 @@ CURVES: dict[str, Cells] = {
 }
 BROADCASTS = {"undistorted": CLEAN, "all three distortions": STRETCHED}
 _CURVE_SHARE = 0.25
-_QUANTISATION_CELLS = ("noise and room, 1 s", "noise and room, 3 s")  # where any loss would show
+_NOISY_CELLS = [f"noise and room, {seconds} s" for seconds in (1, 3, 10)]
+_QUANTISATION_CELLS = _NOISY_CELLS[:2]  # where any loss would show
+_NO_THRESHOLD = 1e-9
 
 
 def measure(
@@ -73,14 +76,20 @@ def measure(
         tool.index(everything, material.references())
         tool.index(spots, material.spots())
 
-        def find(database: Path, items: Sequence[Clip | Broadcast], *, long: bool) -> Any:
+        def find(
+            database: Path, items: Sequence[Clip | Broadcast], *, long: bool, using: Tool = tool
+        ) -> Any:
             paths = list(dict.fromkeys(item.path for item in items))
-            return dict(zip(paths, tool.find(database, paths, long=long), strict=True))
+            return dict(zip(paths, using.find(database, paths, long=long), strict=True))
 
         found = find(everything, _leaves(asked), long=False)
         found |= find(everything, unrelated, long=True) | find(spots, _leaves(aired), long=True)
+        noisy = {label: asked["top1"][label] for label in _NOISY_CELLS}
+        if isinstance(tool, Vlafp):
+            lenient = replace(tool, threshold=_NO_THRESHOLD)
+            guessed = find(everything, _leaves(noisy), long=False, using=lenient)
 
-    def matched(cell: list[Clip]) -> dict[str, int]:
+    def matched(cell: list[Clip], found: Any = found) -> dict[str, int]:
         """Clips whose first match is right; of absent clips, those with any match."""
         firsts = [(found[clip.path][0], clip) for clip in cell if found[clip.path]]
         count = sum(clip.reference in (None, first.reference) for first, clip in firsts)
@@ -108,6 +117,7 @@ def measure(
             "stored": matched(short),
             "float32": {"count": right, "of": len(short)},
         }
+        figures["no_threshold"] = _map_leaves(lambda cell: matched(cell, guessed), noisy)
         figures["weights"] = tool.load_weights().identity
     return figures
 

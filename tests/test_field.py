@@ -60,6 +60,10 @@ def test_the_benchmark_tells_a_tool_that_works_from_one_that_does_not(tmp_path):
         figures["VLAFP"]["quantisation"]["float32"]["count"] > 0
         and "float32" in tables["top1"].note
     )
+    for label, cells in figures["VLAFP"]["no_threshold"].items():
+        for kind, cell in cells.items():
+            assert cell["count"] >= figures["VLAFP"]["top1"][label][kind]["count"]
+    assert "With no threshold" in tables["top1"].note
     assert tables["false"].rows[0][2:] == ["0.0", "0.0"]
 
 

@@ -48,11 +48,22 @@ def tables(figures: Figures, data: Mapping[str, Any]) -> dict[str, Table]:
             f" Over the 1 s and 3 s clips with noise and room, top-1 is {_percent(both['stored'])} "
             f"with the catalogue's four-bit vectors and {_percent(both['float32'])} with float32."
         )
+    unthresholded = ""
+    if guesses := first.get("no_threshold"):
+        shares = (
+            f"{' / '.join(_percent(cells[kind]) for cells in guesses.values())} on {kind}"
+            for kind in kinds
+        )
+        unthresholded = (
+            " With no threshold, as the paper scores it, top-1 at 1 / 3 / 10 s with noise and room "
+            f"is {', and '.join(shares)}."
+        )
     return {
         "top1": Table(
             ["top-1, %", "audio", *figures],
             rates("top1"),
             f"One catalogue of {catalogue}; {data['noise']}, {data['rooms']}. {counts('top1')}"
+            + unthresholded
             + quantisation,
         ),
         "false": Table(

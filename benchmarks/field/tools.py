@@ -17,9 +17,8 @@ from vlafp_jax import Catalog
 from vlafp_jax.audio.decode import load_audio, read_blocks
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.fingerprinter import Fingerprinter
-from vlafp_jax.matching import MemoryLibrary, match_clip
+from vlafp_jax.matching import DEFAULT_THRESHOLD, MemoryLibrary, match_clip
 from vlafp_jax.model.weights import Weights
-from vlafp_jax.records import Match
 from vlafp_jax.threads import map_ahead
 
 _OLAF_RATE = 16_000
@@ -43,6 +42,7 @@ class Tool(Protocol):
 class Vlafp:
     weights: str | None = None
     name: str = "VLAFP"
+    threshold: float = DEFAULT_THRESHOLD
 
     def index(self, database: Path, references: Sequence[Path]) -> None:
         with Catalog.create(database, weights=self.weights) as catalog:
@@ -52,9 +52,8 @@ class Vlafp:
         with Catalog(database) as catalog:
 
             def search(query: Path) -> list[Airing]:
-                found: Sequence[Match] = (
-                    list(catalog.monitor(query)) if long else catalog.match(query)
-                )
+                find = catalog.monitor if long else catalog.match
+                found = find(query, threshold=self.threshold)
                 return [Airing(m.reference, m.query_start, m.query_end, m.tempo) for m in found]
 
             return list(map_ahead(search, queries))
