@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.distractors import SONG_SECONDS
 from benchmarks.scale_material import Material, Watched
@@ -24,7 +25,7 @@ from vlafp_jax.records import Fingerprints, Library, Neighbours
 
 NEIGHBOURS = 16
 _SONGS_A_COMMIT = 64
-_TIMED_CLIPS = 100
+_WARMING_CLIPS = 100
 _TIMED_WRITES = 20
 
 
@@ -100,13 +101,13 @@ def latency(folder: Path, material_file: Path, weights: Weights) -> dict[str, An
             while stream.read(1 << 20):
                 pass
     started = time.perf_counter()
-    with Store.open(folder) as store:
+    with threadpool_limits(1, "blas"), Store.open(folder) as store:  # as the command runs
         store.search(material.probes[:1], NEIGHBOURS)
         opening = time.perf_counter() - started
-        for clip in material.unknown_clips[:_TIMED_CLIPS]:
+        for clip in material.unknown_clips[:_WARMING_CLIPS]:
             match_clip(fingerprinter, store, [clip], query="")
         library, queries = _TimedSearch(store), []
-        for clip in material.known_clips[:_TIMED_CLIPS]:
+        for clip in material.known_clips:
             library.clocks.clear()
             with _timed(library.clocks, "query"):
                 match_clip(fingerprinter, library, [clip], query="")

@@ -1,6 +1,6 @@
 """Exact search: one matrix product, and a selection that costs little beside it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ _QUERY_ROWS = 256
 _STORED_ROWS = 16384  # with _QUERY_ROWS, 16 MB of scores, which stay in the processor's cache
 _WORTH_SHARING = 200_000  # scores, which take some milliseconds
 _GROUP = 16
+_QUERIES_A_THREAD = 16
 
 
 class Hits(NamedTuple):
@@ -25,6 +26,12 @@ class Block(NamedTuple):
 
     labels: np.ndarray
     vectors: np.ndarray
+
+
+def search_in_parts(search: Callable[[np.ndarray], Hits], queries: np.ndarray) -> Hits:
+    """With spare cores taking some of the queries."""
+    parts = np.array_split(queries, max(1, round(len(queries) / _QUERIES_A_THREAD)))
+    return Hits(*(np.vstack(arrays) for arrays in zip(*map_with_help(search, parts), strict=True)))
 
 
 def best(parts: Iterable[Hits], *, queries: int, k: int) -> Hits:

@@ -17,15 +17,13 @@ import faiss
 import numpy as np
 
 from vlafp_jax.catalog import codec
-from vlafp_jax.catalog.exact import Hits
+from vlafp_jax.catalog.exact import Hits, search_in_parts
 from vlafp_jax.errors import CatalogError
-from vlafp_jax.threads import map_with_help
 
 MAGIC = b"VLAFPIX3"  # shards are a cache: any other layout is rebuilt, not converted
 TRAILER = struct.Struct("<8sIIII")
 BLOCK = 32  # codes that FAISS scans at once
 PROBES = 64  # lists scanned for each query vector: more find more, and take longer
-_QUERIES_A_THREAD = 16
 _RESERVOIR = 13  # FAISS's number for the scan that keeps a reservoir, here faster than a heap
 
 
@@ -77,9 +75,7 @@ class Shard:
 
     def search(self, queries: np.ndarray, k: int) -> Hits:
         """The `k` best of the lists nearest each query, by scores that are only estimates."""
-        parts = np.array_split(queries, max(1, round(len(queries) / _QUERIES_A_THREAD)))
-        found = map_with_help(lambda part: self._search(part, k), parts)
-        return Hits(*(np.vstack(arrays) for arrays in zip(*found, strict=True)))
+        return search_in_parts(lambda part: self._search(part, k), queries)
 
     def _search(self, queries: np.ndarray, k: int) -> Hits:
         with one_thread():

@@ -10,7 +10,7 @@ import numpy as np
 from vlafp_jax.catalog import index, rows
 from vlafp_jax.catalog.codec import SEGMENT_BITS, Codec, unit_vectors
 from vlafp_jax.catalog.database import Database
-from vlafp_jax.catalog.exact import Block, Hits, best, search_block
+from vlafp_jax.catalog.exact import Block, Hits, best, search_block, search_in_parts
 from vlafp_jax.errors import CatalogError
 
 if TYPE_CHECKING:
@@ -71,9 +71,14 @@ class View:
             return best([], queries=0, k=k)
         blocks = itertools.chain([self._decoded], self._blocks(self._streamed))
         parts: Iterable[Hits] = (h for block in blocks for h in search_block(block, queries, k))
+
+        def indexed(part: np.ndarray) -> Hits:
+            return self._rescore(part, self._shortlist(part, k + _EXTRA_CANDIDATES, scanner))
+
         if any(self._shards.values()):
-            shortlist = self._shortlist(queries, k + _EXTRA_CANDIDATES, scanner)
-            parts = itertools.chain(parts, [self._rescore(queries, shortlist)])
+            # Here one thread can re-rank while another scans; a cluster is best asked once.
+            hits = search_in_parts(indexed, queries) if scanner is scan_here else indexed(queries)
+            parts = itertools.chain(parts, [hits])
         return best(parts, queries=len(queries), k=k)
 
     def _shortlist(self, queries: np.ndarray, k: int, scanner: Scanner) -> np.ndarray:

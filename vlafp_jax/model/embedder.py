@@ -63,7 +63,8 @@ class Embedder:
         for length in set(row_lengths.tolist()):
             chosen = np.flatnonzero(row_lengths == length)
             rows = max(1, backend.batch_frames // length)
-            batches += [chosen[first : first + rows] for first in range(0, len(chosen), rows)]
+            # Equal batches, so that threads finish together.
+            batches += np.array_split(chosen, -(-len(chosen) // rows))
 
         def encode(batch: np.ndarray) -> Array:
             frames = spans[batch, :1] + np.arange(row_lengths[batch[0]])
