@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.field.channel import RATE, Channel, play
+from benchmarks.scale_material import Watched
 from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching import MemoryLibrary, Monitor, match_clip
@@ -142,6 +143,20 @@ def test_tempo_pitch_and_processing(spots, tempo, effect):
     assert_log(log, [("spot3", 10, 10 + 20 / tempo)])
     assert log[0].tempo == pytest.approx(tempo, rel=0.005)
     assert match(spots, cut(aired, 4, 9))[0].tempo == pytest.approx(tempo, rel=0.02)
+
+
+def test_a_clip_is_tried_at_other_pitches_only_where_nothing_clear_was_heard(spots):
+    def looked_up(samples):
+        watched = Watched(spots)
+        found = match(watched, samples)
+        return {each.reference for each in found}, sum(len(v) for v, _ in watched.searches)
+
+    plain = cut(sound(20, 2), 3, 8)
+    raised = cut(through_ffmpeg(sound(20, 3), 1.06, "pitch_follows"), 4, 9)
+    (first, few), (second, many) = looked_up(plain), looked_up(raised)
+    assert (first, second) == ({"spot2"}, {"spot3"})
+    assert few < 0.7 * many
+    assert looked_up(join(plain, raised))[0] == {"spot2", "spot3"}
 
 
 def test_a_presenter_over_the_intro(spots):

@@ -1,7 +1,7 @@
 """Starts tracks from a query's nearest neighbours, and follows them until they end."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +25,7 @@ _STRONG_SUPPORT = 2.0  # which chance seldom reaches, so such seeds are not rati
 _MOST_SEEDS = 64
 _SEEDS_PER_REFERENCE = 4
 _MOST_DROWNED_SEEDS = 3  # weak ones under a strong track: a second sound, or far more often chance
+_CLEAR_FACTOR = 2.75  # times chance: the mean similarity of a track that needs no other pitch
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Pace:
     seeds: int  # tried in each round
     least_evidence: float  # for a seed's line to be followed
     pitch_stride: int  # each other pitch is tried on one window in this many
+    probes_last: bool = False  # try other pitches only where nothing clear was heard without
 
 
 # Pitch strides are prime, so that the probes drift through every phase of a reference's segments.
@@ -43,7 +45,7 @@ RECORDING = Pace(
     round_seconds=20.48, patience_seconds=8, seeds=10, least_evidence=0.8, pitch_stride=11
 )
 LIVE = replace(RECORDING, round_seconds=0.64, patience_seconds=2.5, seeds=1)
-CLIP = replace(RECORDING, seeds=12, least_evidence=0.3, pitch_stride=5)
+CLIP = replace(RECORDING, seeds=12, least_evidence=0.3, pitch_stride=5, probes_last=True)
 
 
 class Tracker:
@@ -102,27 +104,35 @@ class Tracker:
         return self._advance(final=final)
 
     def _advance(self, *, final: bool) -> list[Track]:
-        since = self._searched * self._windows.step
-        self._hits = np.concatenate(
-            [self._hits[self._hits["time"] > since - _HIT_MEMORY_SECONDS], self._search()]
-        )
+        pace, fresh = self._pace, range(self._searched, self._windows.end)
+        since, self._searched = fresh.start * self._windows.step, fresh.stop
+        self._hits = self._hits[self._hits["time"] > since - _HIT_MEMORY_SECONDS]
+        self._search({1.0: fresh, **({} if pace.probes_last else self._probes(fresh))})
         self._recent = [t for t in self._recent if t.times[t.last] > since - _HIT_MEMORY_SECONDS]
         ended: list[Track] = []
         following, self.open = self.open, []
         for track in following:
             self._follow(track, ended, final=final)
-        pace, tried, drowned = self._pace, Counter[int](), 0
-        seeds = rank_seeds(
-            self._hits,
-            since=since,
-            chance=self._chance,
-            spacing=self._spacing,
-            least=pace.least_evidence / 2,
+        least = self._try(self._seeds(since, pace.least_evidence / 2), ended, final=final)
+        if pace.probes_last and (probes := self._unexplained(self._probes(fresh))):
+            self._search(probes)
+            self._try((s for s in self._seeds(since, least) if s.pitch != 1), ended, final=final)
+        for track in list(ended):
+            self._try_as_whole(track, track.last, len(track.reference) - 1, ended, final=final)
+        return ended
+
+    def _seeds(self, since: float, least: float) -> Iterator[Seed]:
+        return rank_seeds(
+            self._hits, since=since, chance=self._chance, spacing=self._spacing, least=least
         )
+
+    def _try(self, seeds: Iterator[Seed], ended: list[Track], *, final: bool) -> float:
+        """Start tracks until the ration is used up; returns the support that it took to get in."""
+        pace, tried, drowned = self._pace, Counter[int](), 0
         for seed in seeds:
             ration = _MOST_SEEDS if seed.support > _STRONG_SUPPORT else pace.seeds
             if tried.total() >= ration:
-                break
+                return min(seed.support, _STRONG_SUPPORT)
             if tried[seed.reference_id] >= _SEEDS_PER_REFERENCE or self._is_explained(seed):
                 continue
             tried[seed.reference_id] += 1
@@ -133,9 +143,7 @@ class Tracker:
             if new := self._start(seed):
                 self._follow(new, ended, final=final)
                 self._try_as_whole(new, new.first, 0, ended, final=final)
-        for track in list(ended):
-            self._try_as_whole(track, track.last, len(track.reference) - 1, ended, final=final)
-        return ended
+        return pace.least_evidence / 2
 
     def _try_as_whole(
         self, track: Track, edge: int, segment: int, ended: list[Track], *, final: bool
@@ -156,17 +164,36 @@ class Tracker:
         if not self._is_explained(seed, margin=1.0) and (whole := self._start(seed)):
             self._follow(whole, ended, final=final)
 
-    def _search(self) -> np.ndarray:
-        windows, stride = self._windows, self._pace.pitch_stride
-        start, self._searched = self._searched, windows.end
-        wanted = {1.0: range(start, windows.end)}
-        for turn, pitch in enumerate(PITCHES):
-            wanted[pitch] = range(start + (turn - start) % stride, windows.end, stride)
+    def _probes(self, fresh: range) -> dict[float, range]:
+        stride = self._pace.pitch_stride
+        return {
+            pitch: fresh[(turn - fresh.start) % stride :: stride]
+            for turn, pitch in enumerate(PITCHES)
+        }
+
+    def _unexplained(self, probes: Mapping[float, range]) -> dict[float, list[int]]:
+        """Those that no clear track covers."""
+        step, reach = self._windows.step, 2 * self._spacing
+        spans = [
+            (track.times[track.first] - reach, track.times[track.last] + reach)
+            for track in (*self.open, *self._recent)
+            if track.evidence > _STRONG_SUPPORT
+            and track.similarities[track.heard].mean() > _CLEAR_FACTOR * self._chance
+        ]
+        left = {
+            pitch: [j for j in windows if not any(a <= j * step <= b for a, b in spans)]
+            for pitch, windows in probes.items()
+        }
+        return {pitch: windows for pitch, windows in left.items() if windows}
+
+    def _search(self, wanted: Mapping[float, Sequence[int]]) -> None:
+        windows = self._windows
         windows.encode(wanted)
         vectors = np.concatenate([windows.vectors(*each) for each in wanted.items()])
         times = np.concatenate([np.array(each) for each in wanted.values()]) * windows.step
         pitches = np.repeat(list(wanted), [len(each) for each in wanted.values()])
-        return find_hits(self._library, vectors, times, pitches, self._chance * HIT_FACTOR)
+        hits = find_hits(self._library, vectors, times, pitches, self._chance * HIT_FACTOR)
+        self._hits = np.concatenate([self._hits, hits])
 
     def _start(self, seed: Seed) -> Track | None:
         reference = self._library.fingerprints(seed.reference_id)

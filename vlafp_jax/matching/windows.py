@@ -4,7 +4,7 @@ Segment boundaries move under noise and with the starting point, so a query is n
 references are. Six or so windows a second put one close to every reference segment.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -54,7 +54,7 @@ class QueryWindows:
                 known.pop(old, None)
         self.first = window
 
-    def vectors(self, pitch: float, windows: range) -> np.ndarray:
+    def vectors(self, pitch: float, windows: Sequence[int]) -> np.ndarray:
         """Fingerprints with this change of pitch undone; zero for a silent window."""
         self.encode({pitch: windows})
         known = self._vectors[pitch]
@@ -62,7 +62,7 @@ class QueryWindows:
             -1, self._embedder.dimension
         )
 
-    def encode(self, wanted: Mapping[float, range]) -> None:
+    def encode(self, wanted: Mapping[float, Sequence[int]]) -> None:
         """Encode several pitches' windows together, so that they share batches."""
         keys, mels, starts, frames_so_far = [], [], [], 0
         for pitch, windows in wanted.items():
