@@ -7,8 +7,9 @@ import numpy as np
 from vlafp_jax.audio.frames import bounded_blocks
 from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching.judge import Judge, Verdict
+from vlafp_jax.matching.pace import CLIP, LIVE, RECORDING, Pace
 from vlafp_jax.matching.scoring import Calibration
-from vlafp_jax.matching.tracker import CLIP, LIVE, RECORDING, Pace, Tracker
+from vlafp_jax.matching.tracker import Tracker
 from vlafp_jax.records import Library, Match
 
 DEFAULT_THRESHOLD = 0.5

@@ -7,13 +7,15 @@ from vlafp_jax.matching.track import Track
 _EDGE_SECONDS = 0.3
 _SHARED_SECONDS = 1.0  # airings back to back may seem to overlap by less
 _COMPLETE_BONUS = 0.25
+_WHOLE_BONUS = (
+    0.03  # a looped reference also matches one loop early, but for one segment
+)
 
 
 def merit(track: Track) -> float:
     """A cut-down that aired whole beats the same passage as part of the longer spot."""
-    return track.evidence * (
-        1 + _COMPLETE_BONUS * (track.last - track.first + 1) / len(track.times)
-    )
+    share = (track.last - track.first + 1) / len(track.times)
+    return track.evidence * (1 + _COMPLETE_BONUS * share + _WHOLE_BONUS * (share == 1))
 
 
 def contested(track: Track, other: Track) -> np.ndarray:

@@ -2,22 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vlafp_jax.audio.frames import Framer
 from vlafp_jax.fingerprinter import Fingerprinter
+from vlafp_jax.matching.pace import Pace
+from vlafp_jax.matching.pitches import probes, tuned, unexplained
 from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.seeds import HIT, HIT_FACTOR, Seed, find_hits, rank_seeds
 from vlafp_jax.matching.track import Track
 from vlafp_jax.matching.windows import QueryWindows
 from vlafp_jax.records import Library
 
-# Playing a recording faster or slower moves its pitch too, and fingerprints tolerate little of
-# that; so some windows are also looked up with each of these changes undone.
-PITCHES = (1.02, 1.04, 1.06, 0.98, 0.96)
-_PITCH_REFINEMENTS = (0, -0.01, 0.01)
 _HISTORY_SECONDS = 40.0  # how far back a track that starts late can reach
 _HIT_MEMORY_SECONDS = 4.0
 _SAME_LINE_SECONDS = 0.3
@@ -25,27 +22,6 @@ _STRONG_SUPPORT = 2.0  # which chance seldom reaches, so such seeds are not rati
 _MOST_SEEDS = 64
 _SEEDS_PER_REFERENCE = 4
 _MOST_DROWNED_SEEDS = 3  # weak ones under a strong track: a second sound, or far more often chance
-_CLEAR_FACTOR = 2.75  # times chance: the mean similarity of a track that needs no other pitch
-
-
-@dataclass(frozen=True)
-class Pace:
-    """How the matcher trades delay and work against thoroughness."""
-
-    round_seconds: float  # of audio between decisions
-    patience_seconds: float  # of nothing heard before an airing is over
-    seeds: int  # tried in each round
-    least_evidence: float  # for a seed's line to be followed
-    pitch_stride: int  # each other pitch is tried on one window in this many
-    probes_last: bool = False  # try other pitches only where nothing clear was heard without
-
-
-# Pitch strides are prime, so that the probes drift through every phase of a reference's segments.
-RECORDING = Pace(
-    round_seconds=20.48, patience_seconds=8, seeds=10, least_evidence=0.8, pitch_stride=11
-)
-LIVE = replace(RECORDING, round_seconds=0.64, patience_seconds=2.5, seeds=1)
-CLIP = replace(RECORDING, seeds=12, least_evidence=0.3, pitch_stride=5, probes_last=True)
 
 
 class Tracker:
@@ -107,15 +83,17 @@ class Tracker:
         pace, fresh = self._pace, range(self._searched, self._windows.end)
         since, self._searched = fresh.start * self._windows.step, fresh.stop
         self._hits = self._hits[self._hits["time"] > since - _HIT_MEMORY_SECONDS]
-        self._search({1.0: fresh, **({} if pace.probes_last else self._probes(fresh))})
+        pitched = probes(fresh, pace.pitch_stride)
+        self._search({1.0: fresh} if pace.probes_last else {1.0: fresh, **pitched})
         self._recent = [t for t in self._recent if t.times[t.last] > since - _HIT_MEMORY_SECONDS]
         ended: list[Track] = []
         following, self.open = self.open, []
         for track in following:
             self._follow(track, ended, final=final)
         least = self._try(self._seeds(since, pace.least_evidence / 2), ended, final=final)
-        if pace.probes_last and (probes := self._unexplained(self._probes(fresh))):
-            self._search(probes)
+        strong = (t for t in (*self.open, *self._recent) if t.evidence > _STRONG_SUPPORT)
+        if pace.probes_last and (left := unexplained(pitched, strong, self._windows.step)):
+            self._search(left)
             self._try((s for s in self._seeds(since, least) if s.pitch != 1), ended, final=final)
         for track in list(ended):
             self._try_as_whole(track, track.last, len(track.reference) - 1, ended, final=final)
@@ -164,28 +142,6 @@ class Tracker:
         if not self._is_explained(seed, margin=1.0) and (whole := self._start(seed)):
             self._follow(whole, ended, final=final)
 
-    def _probes(self, fresh: range) -> dict[float, range]:
-        stride = self._pace.pitch_stride
-        return {
-            pitch: fresh[(turn - fresh.start) % stride :: stride]
-            for turn, pitch in enumerate(PITCHES)
-        }
-
-    def _unexplained(self, probes: Mapping[float, range]) -> dict[float, list[int]]:
-        """Those that no clear track covers."""
-        step, reach = self._windows.step, 2 * self._spacing
-        spans = [
-            (track.times[track.first] - reach, track.times[track.last] + reach)
-            for track in (*self.open, *self._recent)
-            if track.evidence > _STRONG_SUPPORT
-            and track.similarities[track.heard].mean() > _CLEAR_FACTOR * self._chance
-        ]
-        left = {
-            pitch: [j for j in windows if not any(a <= j * step <= b for a, b in spans)]
-            for pitch, windows in probes.items()
-        }
-        return {pitch: windows for pitch, windows in left.items() if windows}
-
     def _search(self, wanted: Mapping[float, Sequence[int]]) -> None:
         windows = self._windows
         windows.encode(wanted)
@@ -200,23 +156,13 @@ class Tracker:
         if seed.segment >= len(reference):  # removed by another process since the search
             return None
         if seed.pitch != 1:
-            seed = self._tuned(seed, reference.vectors[seed.segment])
+            seed = tuned(seed, reference.vectors[seed.segment], self._windows)
         track = Track.from_seed(
             seed, reference, self._windows, self._chance, self._pace.least_evidence
         )
         if track:
             track.follow(-1, self._pace.patience_seconds)
         return track
-
-    def _tuned(self, seed: Seed, target: np.ndarray) -> Seed:
-        """The seed at its best pitch and moment nearby, since the probes are sparse in both."""
-        windows = self._windows
-        near = windows.around(seed.time, 2 * windows.step)
-        pitches = [round(seed.pitch + change, 3) for change in _PITCH_REFINEMENTS]
-        windows.encode(dict.fromkeys(pitches, near))
-        similarities = np.array([windows.vectors(pitch, near) @ target for pitch in pitches])
-        pitch, window = divmod(int(similarities.argmax()), len(near))
-        return seed._replace(pitch=pitches[pitch], time=near[window] * windows.step)
 
     def _follow(self, track: Track, ended: list[Track], *, final: bool) -> None:
         if track.follow(1, self._pace.patience_seconds, final=final):

@@ -11,9 +11,10 @@ import numpy as np
 from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching.features import Alignment, Features
 from vlafp_jax.matching.library import MemoryLibrary
+from vlafp_jax.matching.pace import CLIP, RECORDING, Pace
 from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.track import Track
-from vlafp_jax.matching.tracker import CLIP, RECORDING, Pace, Tracker
+from vlafp_jax.matching.tracker import Tracker
 from vlafp_jax.records import Fingerprints
 from vlafp_jax.training import effects
 from vlafp_jax.training.corpus import Corpus
