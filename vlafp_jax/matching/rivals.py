@@ -7,9 +7,7 @@ from vlafp_jax.matching.track import Track
 _EDGE_SECONDS = 0.3
 _SHARED_SECONDS = 1.0  # airings back to back may seem to overlap by less
 _COMPLETE_BONUS = 0.25
-_WHOLE_BONUS = (
-    0.03  # a looped reference also matches one loop early, but for one segment
-)
+_WHOLE_BONUS = 0.03  # a looped reference also matches one loop early, but for one segment
 
 
 def merit(track: Track) -> float:
