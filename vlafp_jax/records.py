@@ -1,11 +1,14 @@
 """The records that pass between stages."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
+
+Verdict = Literal["whole", "partial", "altered"]
+Span = tuple[float, float]  # start and end, in seconds
 
 
 @dataclass(frozen=True)
@@ -16,16 +19,18 @@ class Fingerprints:
     starts: np.ndarray  # seconds [segments]
     ends: np.ndarray  # seconds [segments]
     duration: float  # of the whole recording, in seconds
+    # A short reference's strongest spectral peaks, by which an airing's verdict is reached.
+    sketch: bytes = field(default=b"", repr=False)
 
     @classmethod
     def join(cls, parts: Iterable["Fingerprints"]) -> "Fingerprints":
-        """A recording from its consecutive parts, the last of which knows its duration."""
-        vectors, starts, ends, durations = zip(
-            *((part.vectors, part.starts, part.ends, part.duration) for part in parts), strict=True
+        """A recording from its consecutive parts, the last of which speaks for the whole."""
+        every = list(parts)
+        vectors, starts, ends = (
+            np.concatenate([getattr(part, name) for part in every])
+            for name in ("vectors", "starts", "ends")
         )
-        return cls(
-            np.concatenate(vectors), np.concatenate(starts), np.concatenate(ends), durations[-1]
-        )
+        return cls(vectors, starts, ends, every[-1].duration, every[-1].sketch)
 
     def __len__(self) -> int:
         return len(self.vectors)
@@ -41,6 +46,14 @@ class Neighbours(NamedTuple):
     reference_ids: np.ndarray  # int64; -1 where there are fewer than k
     segments: np.ndarray  # int64 index into that reference's fingerprints
     similarities: np.ndarray  # float32 cosine
+
+
+class Label(NamedTuple):
+    """What records say of a reference."""
+
+    name: str
+    reference_id: str  # outlasts renaming and indexing again
+    metadata: Mapping[str, str]
 
 
 class Library(Protocol):
@@ -71,3 +84,10 @@ class Match:
     coverage: float  # share of the reference that was heard
     # (query time, reference time, similarity) of each segment on the line, for plots.
     alignment: tuple[tuple[float, float, float], ...] = field(default=(), repr=False, compare=False)
+    _: KW_ONLY
+    reference_id: str = ""
+    verdict: Verdict = "whole"
+    pitch: float = 0.0  # semitones above the reference
+    missing: tuple[Span, ...] = ()  # of the reference: not heard
+    different: tuple[Span, ...] = ()  # of the reference: something else was heard in their place
+    metadata: Mapping[str, str] = field(default_factory=dict, hash=False)
