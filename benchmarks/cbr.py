@@ -4,112 +4,12 @@ Example:
     python -m benchmarks.cbr --dataset=librispeech --methods=shipped,shipped-entropy
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
-
-import numpy as np
-from tqdm import tqdm
-
-from benchmarks import command, paper
-from benchmarks.baselines import Method
-from benchmarks.comparison import Row, Task, percent, run_from_flags, with_interval
-from benchmarks.metrics import Ranking, Scored
-from benchmarks.workload import SAMPLE_RATE, Setup, Workload
-from vlafp_jax.audio.decode import load_audio
-from vlafp_jax.datasets import baf
-
-COLUMNS = ("precision", "recall", "F1 (95% interval)", "AUROC", "chance F1", "paper P / R / F1")
-_STREAM = 1  # keeps these random draws apart from DTR's
-
-
-class Broadcast(NamedTuple):
-    commercial: np.ndarray
-    samples: np.ndarray
-    airings: Sequence[tuple[float, float]]  # seconds into the broadcast
-
-
-def simulated_broadcasts(workload: Workload) -> Iterator[Broadcast]:
-    """Each commercial among other test clips, shuffled, then distorted as a whole."""
-    setup, clips = workload.setup, workload.test_clips
-    for index, commercial in enumerate(workload.chosen_clips):
-        rng = np.random.default_rng([setup.seed, _STREAM, index])
-        others = rng.permutation(np.delete(np.arange(len(clips)), index))[: setup.others]
-        place = rng.integers(len(others) + 1)
-        parts = [clips[each] for each in np.insert(others, place, index)]
-        samples, tempo = workload.distort(np.concatenate(parts), rng, stretch=setup.time_stretch)
-        start = sum(map(len, parts[:place]))
-        airing = np.array([start, start + len(commercial)]) / SAMPLE_RATE / tempo
-        yield Broadcast(commercial, samples, [tuple(airing)])
-
-
-def recorded_broadcasts(pairs: Iterable[baf.Pair]) -> Iterator[Broadcast]:
-    for pair in pairs:
-        commercial, samples = (load_audio(p, SAMPLE_RATE) for p in (pair.reference, pair.query))
-        yield Broadcast(commercial, samples, pair.spans)
-
-
-def score(method: Method, broadcast: Broadcast) -> Scored:
-    """A segment belongs to the commercial if its middle does."""
-    database, _ = method.fingerprint(broadcast.commercial)
-    vectors, spans = method.fingerprint(broadcast.samples)
-    middles = spans.mean(axis=1)
-    inside = [(start <= middles) & (middles < end) for start, end in broadcast.airings]
-    return Scored((vectors @ database.T).max(axis=1, initial=-1), np.any(inside, axis=0))
-
-
-def measure(method: Method, broadcasts: Iterable[Broadcast], seed: int) -> Row:
-    progress = tqdm(broadcasts, "CBR", unit=" broadcasts", leave=False, disable=None)
-    scored = [score(method, broadcast) for broadcast in progress]
-    ranking = Ranking(scored)
-    labels = np.concatenate([each.is_commercial for each in scored])
-    return {
-        **ranking.detection()._asdict(),
-        "f1": ranking.f1_interval(seed)._asdict(),
-        "chance_f1": 2 * labels.sum() / (labels.sum() + len(labels)),  # of accepting everything
-        "segments": len(labels),
-        "commercial_segments": labels.sum(),
-    }
-
-
-def make_task(workload: Workload) -> Task:
-    if workload.setup.dataset == "baf":
-        return _baf_task(workload.setup)
-    setup, data = workload.setup, workload.describe()
-    count, others = len(workload.chosen_clips), min(setup.others, data["test_clips"] - 1)
-    summary = f"{count} broadcasts of {others + 1} clips; {workload.summary()}"
-    return Task(
-        setup,
-        {**data, "broadcasts": count, "summary": summary},
-        lambda method: measure(method, simulated_broadcasts(workload), setup.seed),
-        COLUMNS,
-        _cells,
-    )
-
-
-def _baf_task(setup: Setup) -> Task:
-    pairs = baf.paper_pairs(setup.data_dir)[: setup.clips or None]
-    summary = f"{len(pairs)} pairs of BAF, unanimous and under 10 s, as recorded"
-    return Task(
-        setup,
-        {"broadcasts": len(pairs), "summary": summary},
-        lambda method: measure(method, recorded_broadcasts(pairs), setup.seed),
-        COLUMNS,
-        _cells,
-    )
-
-
-def _cells(row: Row, paper_method: str, paper_dataset: str) -> list[str]:
-    return [
-        percent(row["precision"]),
-        percent(row["recall"]),
-        with_interval(row["f1"]),
-        percent(row["auroc"]),
-        percent(row["chance_f1"]),
-        paper.quote(paper.CBR.get(paper_dataset, {}).get(paper_method)),
-    ]
-
+from benchmarks.common import command
+from benchmarks.paper.cbr import make_task
+from benchmarks.paper.comparison import run_from_flags
+from benchmarks.paper.setup_flags import define_setup_flags
 
 if __name__ == "__main__":
-    command.define_setup_flags()
+    define_setup_flags()
     command.define_result_flags("cbr")
     command.run(lambda: run_from_flags(make_task))

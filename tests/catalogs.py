@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from vlafp_jax.catalog import Store, index
+from vlafp_jax.catalog import Store
+from vlafp_jax.catalog.search import sharding
 from vlafp_jax.errors import CatalogError
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
@@ -73,7 +74,7 @@ def _write(path, first, last, byte_limit):
     if byte_limit:  # writes past it fail, as on a full disk
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (byte_limit, byte_limit))
-    vars(index).update(SMALL_LIMITS)
+    vars(sharding).update(SMALL_LIMITS)
     print("started", flush=True)
     with Store.create(path, weights()) as store:
         done = names(store)

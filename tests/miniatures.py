@@ -3,7 +3,7 @@
 import numpy as np
 import soundfile
 
-from benchmarks.baselines import Method
+from benchmarks.paper.baselines import Method
 
 RATE = 8000
 

@@ -12,9 +12,9 @@ from vlafp_jax.audio.frames import audible, compute_frames
 from vlafp_jax.catalog import Store
 from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.fingerprinter import Fingerprinter
-from vlafp_jax.model import compiled
-from vlafp_jax.model.embedder import Embedder, default_backend
 from vlafp_jax.model.encoder import Encoder
+from vlafp_jax.model.fast import compiled
+from vlafp_jax.model.fast.embedder import Embedder, default_backend
 from vlafp_jax.model.packing import RowShape, pack
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.segment import segment_frames

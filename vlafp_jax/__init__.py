@@ -11,6 +11,7 @@ for airing in catalog.monitor("monday.mp3"):
 import importlib
 from typing import TYPE_CHECKING
 
+from vlafp_jax import moved
 from vlafp_jax.errors import (
     AudioError,
     CatalogError,
@@ -43,6 +44,8 @@ __all__ = [
     "compare",
     "fingerprint",
 ]
+
+moved.forward(moved.MOVED)
 
 
 def __getattr__(name: str) -> object:

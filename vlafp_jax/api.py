@@ -18,9 +18,9 @@ from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.jobs.inputs import Audio, OnError, Samples, StrPath, as_audio, decoding, expand
 from vlafp_jax.monitoring.clock import as_utc
 from vlafp_jax.monitoring.events import Airing, Gap
-from vlafp_jax.monitoring.listener import Options
-from vlafp_jax.monitoring.run import Run
-from vlafp_jax.monitoring.watching import Watcher
+from vlafp_jax.monitoring.many_sources import Run
+from vlafp_jax.monitoring.one_source import Watcher
+from vlafp_jax.monitoring.one_stretch import Options
 from vlafp_jax.records import Fingerprints, Match
 
 logger = logging.getLogger(__name__)

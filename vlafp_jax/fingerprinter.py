@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from vlafp_jax.audio.frames import Framer, Frames, audible, bounded_blocks
-from vlafp_jax.model.embedder import Embedder
+from vlafp_jax.model.fast.embedder import Embedder
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
 from vlafp_jax.segment import make_segmenter

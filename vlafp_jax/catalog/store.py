@@ -10,10 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from vlafp_jax.catalog import database, index, naming, rows, verifying, writing
-from vlafp_jax.catalog.codec import SEGMENT_BITS, SEGMENT_MASK, Codec, decode_times
-from vlafp_jax.catalog.entries import CatalogInfo, FileStamp, Reference, StrPath
-from vlafp_jax.catalog.view import Scanner, View, scan_here
+from vlafp_jax.catalog import verifying
+from vlafp_jax.catalog.descriptions import CatalogInfo, FileStamp, Reference, StrPath
+from vlafp_jax.catalog.search import sharding
+from vlafp_jax.catalog.search.snapshot import Scanner, View, scan_here
+from vlafp_jax.catalog.storage import adding, database, naming, rows
+from vlafp_jax.catalog.storage.codec import SEGMENT_BITS, SEGMENT_MASK, Codec, decode_times
 from vlafp_jax.errors import AudioError, CatalogError
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints, Neighbours
@@ -110,12 +112,12 @@ class Store:
         if stamp is None and path is not None and Path(path).is_file():
             stamp = FileStamp.of(path)
         parts = [fingerprints]
-        return self.commit(writing.prepare(self.codec, parts, path=path, name=name, stamp=stamp))
+        return self.commit(adding.prepare(self.codec, parts, path=path, name=name, stamp=stamp))
 
-    def commit(self, recording: writing.Prepared) -> Reference:
+    def commit(self, recording: adding.Prepared) -> Reference:
         """Like `add`, for a recording that is already encoded."""
         with self.database.writing() as connection:
-            row = writing.put(connection, self.codec, recording)
+            row = adding.put(connection, self.codec, recording)
         self.refresh()
         return row.reference()
 
@@ -135,13 +137,13 @@ class Store:
     def merge(self, other: "Store") -> int:
         """Copy the references that this catalogue lacks, and return how many there were."""
         self.require_weights(other._identity, other.path)
-        copied = writing.merge(other.database, self.database, self.codec)
+        copied = adding.merge(other.database, self.database, self.codec)
         self.refresh()
         return copied
 
-    def update_index(self, *, mapper: index.Mapper = map) -> None:
+    def update_index(self, *, mapper: sharding.Mapper = map) -> None:
         """Index what has been added. Searches are right without it, only slower."""
-        index.update(self.database, self.codec, mapper)
+        sharding.update(self.database, self.codec, mapper)
         self.refresh()
 
     def references(self) -> list[Reference]:

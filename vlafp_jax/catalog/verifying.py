@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from vlafp_jax.catalog import index, rows
-from vlafp_jax.catalog.codec import Codec
-from vlafp_jax.catalog.database import Database, damaged
+from vlafp_jax.catalog.search import sharding
+from vlafp_jax.catalog.storage import rows
+from vlafp_jax.catalog.storage.codec import Codec
+from vlafp_jax.catalog.storage.database import Database, damaged
 from vlafp_jax.errors import CatalogError
 
 
@@ -18,7 +19,7 @@ def find_problems(database: Database, codec: Codec) -> list[str]:
             with noting(problems):
                 rows.load(database, codec, row.id)
     with noting(problems):
-        for record in index.shard_records(database):
+        for record in sharding.shard_records(database):
             with noting(problems):
                 _check_shard(database, codec, record)
     return problems
@@ -49,9 +50,9 @@ def _check_structure(database: Database) -> None:
         raise damaged(database.folder, "its totals do not add up")
 
 
-def _check_shard(database: Database, codec: Codec, record: index.ShardRecord) -> None:
+def _check_shard(database: Database, codec: Codec, record: sharding.ShardRecord) -> None:
     try:
-        index.open_shard(database.folder, record.file, codec.width).verify()
+        sharding.open_shard(database.folder, record.file, codec.width).verify()
     except CatalogError:
-        if any(record.file == current.file for current in index.shard_records(database)):
+        if any(record.file == current.file for current in sharding.shard_records(database)):
             raise  # otherwise a writer has just replaced it

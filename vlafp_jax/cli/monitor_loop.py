@@ -17,9 +17,9 @@ from vlafp_jax.errors import AudioError, VlafpError
 from vlafp_jax.jobs.inputs import expand
 from vlafp_jax.monitoring.clock import as_utc
 from vlafp_jax.monitoring.events import Airing, Gap
-from vlafp_jax.monitoring.listener import Options
-from vlafp_jax.monitoring.run import Run
-from vlafp_jax.monitoring.watching import Watcher
+from vlafp_jax.monitoring.many_sources import Run
+from vlafp_jax.monitoring.one_source import Watcher
+from vlafp_jax.monitoring.one_stretch import Options
 from vlafp_jax.output.report import Report
 from vlafp_jax.output.rows import MONITOR_FIELDS, event_row
 from vlafp_jax.output.text import clock_time, counted, iso_time

@@ -13,9 +13,9 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from vlafp_jax.catalog import Store
-from vlafp_jax.catalog.entries import StrPath
-from vlafp_jax.catalog.exact import Hits
-from vlafp_jax.catalog.index import ShardRecord, Span
+from vlafp_jax.catalog.descriptions import StrPath
+from vlafp_jax.catalog.search.exact import Hits
+from vlafp_jax.catalog.search.sharding import ShardRecord, Span
 from vlafp_jax.cluster import tasks
 from vlafp_jax.errors import AudioError, VlafpError
 from vlafp_jax.model.weights import Weights

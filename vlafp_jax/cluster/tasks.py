@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from vlafp_jax.catalog import FileStamp
-from vlafp_jax.catalog.exact import Hits
+from vlafp_jax.catalog.search.exact import Hits
 from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.jobs.indexing import fingerprint_reference
@@ -16,7 +16,7 @@ from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
 
 if TYPE_CHECKING:
-    from vlafp_jax.catalog.shard import Shard
+    from vlafp_jax.catalog.search.shard import Shard
 
 _lock = threading.Lock()
 _engines: dict[str, Engine] = {}
@@ -62,7 +62,7 @@ def search_shards(files: list[Path], queries: np.ndarray, k: int) -> dict[Path, 
 
 
 def _search_shard(file: Path, queries: np.ndarray, k: int) -> Hits | None:
-    from vlafp_jax.catalog.shard import Shard
+    from vlafp_jax.catalog.search.shard import Shard
 
     with _lock:
         if file not in _shards:

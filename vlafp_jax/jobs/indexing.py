@@ -9,7 +9,8 @@ import numpy as np
 
 from vlafp_jax.audio.address import STANDARD_INPUT, is_address
 from vlafp_jax.audio.decode import declared_seconds
-from vlafp_jax.catalog import FileStamp, Reference, Store, writing
+from vlafp_jax.catalog import FileStamp, Reference, Store
+from vlafp_jax.catalog.storage import adding
 from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.engine import Engine, for_each_file
 from vlafp_jax.jobs.inputs import Audio, StrPath, decoding, name_of
@@ -71,17 +72,17 @@ def index_files(
 ) -> Generator[Reference | AudioError | None, None, None]:
     """For each path in order, its committed reference, its error, or None if it is unchanged."""
 
-    def work(path: str, cancel: threading.Event) -> writing.Prepared | None:
+    def work(path: str, cancel: threading.Event) -> adding.Prepared | None:
         _require_file(path)
         if store.is_current(path):
             return None
         stamp = FileStamp.of(path)
         with closing(_reference_parts(engine, path, cancel)) as parts:
-            return writing.prepare(store.codec, parts, path=path, stamp=stamp)
+            return adding.prepare(store.codec, parts, path=path, stamp=stamp)
 
     with closing(for_each_file(work, paths)) as results:
         for _, result in results:
-            yield store.commit(result) if isinstance(result, writing.Prepared) else result
+            yield store.commit(result) if isinstance(result, adding.Prepared) else result
     store.update_index()
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vlafp_jax.catalog.exact import top_columns
+from vlafp_jax.catalog.search.exact import top_columns
 from vlafp_jax.matching.seeds import HIT_FACTOR
 from vlafp_jax.matching.track import Track
 from vlafp_jax.records import Library

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from vlafp_jax.catalog.exact import Block, best, search_block
+from vlafp_jax.catalog.search.exact import Block, best, search_block
 from vlafp_jax.records import Fingerprints, Neighbours
 
 

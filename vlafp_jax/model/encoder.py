@@ -1,11 +1,11 @@
-"""The VLAFP encoder, as the paper writes it. Training runs this; `tuned` serves the commands."""
+"""The VLAFP encoder, as the paper writes it. Training runs this; `fast` serves the commands."""
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from vlafp_jax.model.features import input_features, segment_mean
 from vlafp_jax.model.layers import CrossAttention, FeedForward, RMSNorm, SelfAttention, project
+from vlafp_jax.model.mel_input import input_features, segment_mean
 from vlafp_jax.model.ops import unit_length
 from vlafp_jax.settings import Architecture, FrontEnd
 

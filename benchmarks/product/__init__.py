@@ -1,0 +1,1 @@
+"""Measurements of the `vlafp` tool: accuracy, speed, scale and endurance."""

@@ -1,0 +1,174 @@
+"""VLAFP and its peers behind one interface: index files, then find them in others."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from benchmarks.product.accuracy.material import Airing
+from vlafp_jax import Catalog
+from vlafp_jax.audio.decode import load_audio, read_blocks
+from vlafp_jax.errors import ConfigError
+from vlafp_jax.fingerprinter import Fingerprinter
+from vlafp_jax.matching import DEFAULT_THRESHOLD, MemoryLibrary, match_clip
+from vlafp_jax.model.weights import Weights
+from vlafp_jax.threads import map_ahead
+
+_OLAF_RATE = 16_000
+_AUDFPRINT_LINE = re.compile(
+    r"Matched +(?P<length>\S+) s starting at +(?P<start>\S+) s in (?P<query>.+?) "
+    r"to time +\S+ s in (?P<reference>.+?) with +\d+ of"
+)
+
+
+class Tool(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def index(self, database: Path, references: Sequence[Path]) -> None: ...
+
+    def find(self, database: Path, queries: Sequence[Path], *, long: bool) -> list[list[Airing]]:
+        """What each query holds. Of a clip, the best match comes first."""
+
+
+@dataclass(frozen=True)
+class Vlafp:
+    weights: str | None = None
+    name: str = "VLAFP"
+    threshold: float = DEFAULT_THRESHOLD
+
+    def index(self, database: Path, references: Sequence[Path]) -> None:
+        with Catalog.create(database, weights=self.weights) as catalog:
+            catalog.index(references)
+
+    def find(self, database: Path, queries: Sequence[Path], *, long: bool) -> list[list[Airing]]:
+        with Catalog(database) as catalog:
+
+            def search(query: Path) -> list[Airing]:
+                find = catalog.monitor if long else catalog.match
+                found = find(query, threshold=self.threshold)
+                return [Airing(m.reference, m.query_start, m.query_end, m.tempo) for m in found]
+
+            return list(map_ahead(search, queries))
+
+    def load_weights(self) -> Weights:
+        return Weights.load(self.weights) if self.weights else Weights.shipped()
+
+    def name_in_float32(
+        self, references: Sequence[Path], clips: Sequence[Path]
+    ) -> list[str | None]:
+        """Each clip's best match, against vectors that no catalogue has quantised."""
+        engine = Fingerprinter(self.load_weights())
+        rate = engine.sample_rate
+        library = MemoryLibrary(
+            {path.name: engine.fingerprint(load_audio(path, rate)) for path in references}
+        )
+        found = (match_clip(engine, library, load_audio(path, rate), query="") for path in clips)
+        return [matches[0].reference if matches else None for matches in found]
+
+
+@dataclass(frozen=True)
+class Audfprint:
+    name: str = "audfprint2"
+    options: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not (shutil.which("audfprint", path=_with_scripts()) and shutil.which("ffmpeg")):
+            raise ConfigError("audfprint2 cannot run: `pip install '.[peers]'`, and install ffmpeg")
+
+    def index(self, database: Path, references: Sequence[Path]) -> None:
+        database.mkdir(parents=True)
+        self._run("new", database, references)
+
+    def find(self, database: Path, queries: Sequence[Path], *, long: bool) -> list[list[Airing]]:
+        most = "--max-matches=100" if long else "--max-matches=1"
+        output = self._run("match", database, queries, most, "--find-time-range", "--verbose")
+        found: dict[str, list[Airing]] = {str(query): [] for query in queries}
+        for line in _AUDFPRINT_LINE.finditer(output):
+            start = float(line["start"])
+            airing = Airing(Path(line["reference"]).name, start, start + float(line["length"]))
+            found[line["query"]].append(airing)
+        return [_merged(each) if long else each for each in found.values()]
+
+    def _run(self, action: str, database: Path, files: Sequence[Path], *options: str) -> str:
+        listing = database / "files.txt"
+        listing.write_text("".join(f"{file}\n" for file in files))
+        command = [
+            "audfprint",
+            action,
+            str(listing),
+            "--list",
+            f"--dbase={database / 'table.pklz'}",
+        ]
+        return run_tool([*command, *self.options, *options], PATH=_with_scripts())
+
+
+@dataclass(frozen=True)
+class Olaf:
+    """Its C core, which takes raw samples; they are decoded as VLAFP decodes its own."""
+
+    program: str
+    name: str = "Olaf"
+
+    def index(self, database: Path, references: Sequence[Path]) -> None:
+        (database / ".olaf" / "db").mkdir(parents=True)
+        for raw, path in zip(map_ahead(self._raw, references), references, strict=True):
+            self._run("store", database, raw, path)
+
+    def find(self, database: Path, queries: Sequence[Path], *, long: bool) -> list[list[Airing]]:
+        found = []
+        for raw, path in zip(map_ahead(self._raw, queries), queries, strict=True):
+            rows = [
+                line.split(", ") for line in self._run("query", database, raw, path).split("\n")
+            ]
+            airings = [
+                Airing(row[3], float(row[1]), float(row[2]))
+                for row in rows
+                if len(row) == 7 and row[0].isdigit() and int(row[0])
+            ]
+            found.append(_merged(airings) if long else airings)
+        return found
+
+    def _raw(self, path: Path) -> bytes:
+        return b"".join(map(np.ndarray.tobytes, read_blocks(path, _OLAF_RATE)))
+
+    def _run(self, action: str, database: Path, raw: bytes, path: Path) -> str:
+        samples = database / "audio.raw"
+        samples.write_bytes(raw)
+        return run_tool([self.program, action, str(samples), path.name], HOME=str(database))
+
+
+def run_tool(command: Sequence[str], **environment: str) -> str:
+    """Everything that the command printed."""
+    try:
+        done = subprocess.run(
+            command, capture_output=True, text=True, env={**os.environ, **environment}, check=True
+        )
+    except OSError as error:
+        raise ConfigError(f"{command[0]}: {error.strerror}; check the path") from error
+    except subprocess.CalledProcessError as error:
+        reason = (error.stderr.strip().splitlines() or [f"exit status {error.returncode}"])[-1]
+        raise ConfigError(f"{command[0]} failed ({reason}); check its installation") from error
+    return done.stdout + done.stderr
+
+
+def _with_scripts() -> str:
+    return os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+
+
+def _merged(airings: Sequence[Airing]) -> list[Airing]:
+    """The peers report one airing in pieces; joining them spares them the false alarms."""
+    merged: list[Airing] = []
+    for each in sorted(airings):
+        if merged and merged[-1].reference == each.reference and each.start < merged[-1].end + 3:
+            merged[-1] = merged[-1]._replace(end=max(merged[-1].end, each.end))
+        else:
+            merged.append(each)
+    return merged

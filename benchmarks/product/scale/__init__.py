@@ -1,0 +1,1 @@
+"""The measures of `python -m benchmarks.scale`."""

@@ -1,0 +1,232 @@
+"""What users ask of a matcher, on synthetic sound with the shipped weights."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.product.accuracy.channel import RATE, Channel, play
+from benchmarks.product.scale.material import Watched
+from vlafp_jax.demo.synthesis import synthesize_spot
+from vlafp_jax.fingerprinter import Fingerprinter
+from vlafp_jax.matching import MemoryLibrary, Monitor, match_clip
+from vlafp_jax.model.weights import Weights
+from vlafp_jax.training import effects
+from vlafp_jax.training.stretch import change_speed
+
+SECOND = 8000
+
+
+@cache
+def engine():
+    return Fingerprinter(Weights.shipped())
+
+
+@cache
+def sound(seconds, seed):
+    return synthesize_spot(seconds, seed, SECOND)
+
+
+def join(*parts):
+    return np.concatenate(parts)
+
+
+def cut(samples, start, end):
+    return samples[round(start * SECOND) : round(end * SECOND)]
+
+
+def rough(samples, snr_db=6):
+    rng = np.random.default_rng(0)
+    noisy = effects.mix(samples, effects.coloured_noise(len(samples), rng), snr_db)
+    return effects.reverberate(noisy, effects.simulated_room(SECOND, rng))
+
+
+def through_ffmpeg(samples, tempo=1.0, effect="none"):
+    played = play(change_speed(samples, SECOND / RATE), Channel(effect=effect), tempo)
+    return change_speed(played, RATE / SECOND)
+
+
+def library(**references):
+    return MemoryLibrary({name: engine().fingerprint(x) for name, x in references.items()})
+
+
+def match(references, samples, **options):
+    return match_clip(engine(), references, samples, query="clip", **options)
+
+
+def monitor(references, *blocks, live=False):
+    listener = Monitor(engine(), references, query="broadcast", live=live)
+    return [found for block in blocks for found in listener.feed(block)] + listener.finish()
+
+
+def assert_log(matches, expected, tolerance=0.5):
+    assert [m.reference for m in matches] == [name for name, _, _ in expected]
+    times = [(m.query_start, m.query_end) for m in matches]
+    np.testing.assert_allclose(times, [each[1:] for each in expected], atol=tolerance)
+
+
+@pytest.fixture(scope="module")
+def spots():
+    return library(**{f"spot{n}": sound(20, n) for n in range(6)})
+
+
+@pytest.mark.parametrize("seconds", [0, 0.2, 1, 5, 30])
+def test_what_is_not_in_the_catalogue_is_no_match(spots, seconds):
+    time = np.arange(round(seconds * SECOND)) / SECOND
+    tone = np.sin(2 * np.pi * 1000 * time).astype(np.float32)
+    hiss = np.random.default_rng(0).normal(0, 0.1, len(time)).astype(np.float32)
+    for references in spots, library(only=sound(20, 0)), library():
+        for samples in cut(sound(30, 99), 0, seconds), 0 * tone, hiss, tone:
+            assert match(references, samples) == []
+
+
+def test_a_jingle_is_found_where_it_aired_and_nowhere_else():
+    jingle, programmes = sound(5, 7), [sound(100, seed) for seed in (30, 31, 32)]
+    broadcast = join(programmes[0], jingle, programmes[1], jingle, programmes[2])
+    log = monitor(library(jingle=jingle), rough(broadcast))
+    assert_log(log, [("jingle", 100, 105), ("jingle", 205, 210)])
+
+
+def test_short_and_long_clips_score_alike():
+    song = sound(100, 30)
+    references = library(song=song)
+    for seconds in 3, 60:
+        (found,) = match(references, rough(cut(song, 20, 20 + seconds)))
+        assert 0.95 < found.score <= 1
+        assert found.coverage == pytest.approx(seconds / 100, abs=0.005)
+        assert match(references, rough(cut(sound(100, 31), 20, 20 + seconds))) == []
+
+
+def test_the_threshold_moves_the_decision(spots):
+    faint = rough(cut(sound(20, 0), 4, 5), 0)
+    best = match(spots, faint, threshold=0)[0]
+    assert best.reference == "spot0" and 0 < best.score < 1
+    assert match(spots, faint, threshold=best.score) == [best]
+    assert match(spots, faint, threshold=np.nextafter(best.score, 1)) == []
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_five_airings_two_of_them_back_to_back(live):
+    spot, gap = sound(10, 8), cut(sound(30, 99), 0, 7)
+    broadcast = rough(join(gap, spot, gap, spot, spot, gap, spot, gap, spot))
+    log = monitor(library(spot=spot), broadcast, live=live)
+    assert_log(log, [("spot", start, start + 10) for start in (7, 24, 34, 51, 68)])
+    assert min(each.coverage for each in log) > 0.95
+
+
+def test_a_clip_from_minute_50_gets_its_offset():
+    hour = np.resize(sound(100, 31), 3600 * SECOND)
+    hour[3000 * SECOND : 3020 * SECOND] = sound(20, 1)
+    (found,) = match(library(hour=hour), rough(cut(hour, 3005.3, 3010.3)))
+    assert (found.reference_start, found.reference_end) == pytest.approx((3005.3, 3010.3), abs=0.1)
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("period", [1.0, 2.0, 3.7])
+def test_a_looped_reference_airs_once(period, live):
+    looped, gap = np.resize(cut(sound(20, 2), 3, 3 + period), 30 * SECOND), sound(10, 8)
+    log = monitor(library(looped=looped), rough(join(gap, looped, gap)), live=live)
+    assert_log(log, [("looped", 10, 40)])
+
+
+@pytest.mark.parametrize(
+    ("tempo", "effect"),
+    [(tempo, "none") for tempo in (0.8, 0.93, 1.2, 1.25)]
+    + [(speed, "pitch_follows") for speed in (0.96, 1.01, 1.025, 1.04)]
+    + [(1.0, "fm_chain")],
+)
+def test_tempo_pitch_and_processing(spots, tempo, effect):
+    aired, gap = through_ffmpeg(sound(20, 3), tempo, effect), sound(10, 8)
+    log = monitor(spots, rough(join(gap, aired, gap), 12))
+    assert_log(log, [("spot3", 10, 10 + 20 / tempo)])
+    assert log[0].tempo == pytest.approx(tempo, rel=0.005)
+    assert match(spots, cut(aired, 4, 9))[0].tempo == pytest.approx(tempo, rel=0.02)
+
+
+def test_a_clip_is_tried_at_other_pitches_only_where_nothing_clear_was_heard(spots):
+    def looked_up(samples):
+        watched = Watched(spots)
+        found = match(watched, samples)
+        return {each.reference for each in found}, sum(len(v) for v, _ in watched.searches)
+
+    plain = cut(sound(20, 2), 3, 8)
+    raised = cut(through_ffmpeg(sound(20, 3), 1.06, "pitch_follows"), 4, 9)
+    (first, few), (second, many) = looked_up(plain), looked_up(raised)
+    assert (first, second) == ({"spot2"}, {"spot3"})
+    assert few < 0.7 * many
+    assert looked_up(join(plain, raised))[0] == {"spot2", "spot3"}
+
+
+def test_a_presenter_over_the_intro(spots):
+    aired = sound(20, 4).copy()
+    aired[: 6 * SECOND] = 0.5 * aired[: 6 * SECOND] + cut(sound(30, 99), 0, 6)
+    (found,) = monitor(spots, join(sound(10, 8), aired))
+    assert found.reference == "spot4" and found.query_end == pytest.approx(30, abs=0.3)
+    assert found.query_start - found.reference_start == pytest.approx(10, abs=0.1)
+
+
+def test_a_spot_over_a_song_logs_both():
+    song, spot = sound(100, 30), sound(10, 8)
+    broadcast = cut(song, 0, 40) + np.pad(spot, (15 * SECOND, 15 * SECOND))
+    log = monitor(library(song=song, spot=spot), broadcast)
+    assert_log(sorted(log, key=lambda m: m.query_start), [("song", 0, 40), ("spot", 15, 25)])
+
+
+def test_a_dropout_does_not_split_an_airing_and_a_cut_shows_in_coverage(spots):
+    dropped = sound(20, 5).copy()
+    dropped[8 * SECOND : 12 * SECOND] = 0
+    log = monitor(spots, join(dropped, cut(sound(20, 1), 0, 17), sound(10, 8)))
+    assert_log(log, [("spot5", 0, 20), ("spot1", 20, 37)], tolerance=0.6)
+    assert [each.coverage for each in log] == pytest.approx([1, 0.85], abs=0.03)
+
+
+@settings(derandomize=True, max_examples=20, deadline=None)
+@given(number=st.integers(0, 5), start=st.integers(0, 18 * SECOND))
+def test_a_reference_finds_itself_from_any_sample(spots, number, start):
+    (found,) = match(spots, sound(20, number)[start:])
+    assert found.reference == f"spot{number}"
+    assert (found.reference_start, found.reference_end) == pytest.approx(
+        (start / SECOND, 20), abs=0.1
+    )
+
+
+def test_thirty_copies_do_not_crowd_out_the_true_match():
+    common = sound(20, 0)
+    true = join(cut(common, 0, 17), sound(3, 40))
+    references = library(**{f"copy{n}": common for n in range(30)}, true=true)
+    assert [m.reference for m in match(references, rough(true))] == ["true"]
+    assert [m.reference for m in match(references, rough(cut(true, 12, 20)))] == ["true"]
+    assert len(monitor(references, rough(common))) == 1
+    assert len(match_clip(engine(), references, common, query="", exclusive=False)) == 31
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("aired", ["full", "other_ending", "first_half", "spliced"])
+def test_the_version_that_aired_is_the_one_logged(aired, live):
+    full, gap = sound(30, 9), sound(10, 8)
+    versions = {
+        "full": full,
+        "other_ending": join(cut(full, 0, 27), sound(3, 40)),
+        "first_half": cut(full, 0, 15),
+        "spliced": join(cut(full, 0, 8), cut(full, 23, 30)),
+    }
+    log = monitor(library(**versions), rough(join(gap, versions[aired], gap)), live=live)
+    assert_log(log, [(aired, 10, 10 + len(versions[aired]) / SECOND)])
+
+
+@pytest.mark.parametrize("seconds", [20, 12])
+def test_a_live_airing_is_reported_within_five_seconds(spots, seconds):
+    listener = Monitor(engine(), spots, query="live", live=True)
+    blocks = np.split(join(cut(sound(20, 1), 0, seconds), sound(10, 8)), 4 * (seconds + 10))
+    (reported,) = [(n + 1) / 4 for n, block in enumerate(blocks) if listener.feed(block)]
+    assert seconds - 0.5 < reported < seconds + 4.5
+
+
+@settings(derandomize=True, max_examples=5, deadline=None)
+@given(cuts=st.lists(st.integers(0, 50 * SECOND), min_size=1, max_size=20))
+def test_the_log_does_not_depend_on_block_sizes(spots, cuts):
+    broadcast = rough(join(sound(20, 1), sound(10, 8), sound(20, 2)))
+    log = monitor(spots, broadcast)
+    assert len(log) == 2 and monitor(spots, *np.split(broadcast, sorted(cuts))) == log

@@ -1,0 +1,135 @@
+"""The HTML report, in a real browser."""
+
+import base64
+import shutil
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.signal import correlate
+
+from tests.output.test_output import AIRING, GAP, NOON
+from tests.studio import RATE, enter_studio, programme, run_command
+from vlafp_jax.audio.decode import load_audio
+from vlafp_jax.monitoring.events import Progress
+from vlafp_jax.monitoring.excerpts import RecentAudio
+from vlafp_jax.output import report as report_module
+from vlafp_jax.output.report import Report
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        pytest.skip("needs Chromium on the PATH")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page offline, and fails the test if it errs or asks for anything else."""
+    page, trouble = browser.new_page(offline=True), []
+    page.on("pageerror", trouble.append)
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on(
+        "request",
+        lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request),
+    )
+
+    def visit(path):
+        page.goto(Path(path).resolve().as_uri())
+        return page
+
+    yield visit
+    page.close()
+    assert trouble == []
+
+
+def column(page, table, number):
+    return page.locator(f"#{table} tbody td:nth-child({number})").all_inner_texts()
+
+
+def test_a_real_run(visit, tmp_path_factory, tmp_path, monkeypatch, capsys):
+    enter_studio(tmp_path_factory, tmp_path, monkeypatch)
+    sources = ("broadcast.wav", "clip.wav", "missing.wav")
+    run_command(capsys, "monitor", "catalog", *sources, "--report", "r.html")
+    page = visit("r.html")
+    assert page.locator(".source").count() == 3
+    assert "missing.wav: no such file" in page.inner_text(".failure")
+    counts = zip(column(page, "references", 1), column(page, "references", 2), strict=True)
+    assert dict(counts) == {"b.wav": "2", "a.wav": "1", "c.wav": "0"}
+    assert page.locator("#airings svg").first.locator("circle").count() > 3
+
+    track, mark = (page.locator(part).first.bounding_box() for part in (".track", ".track button"))
+    assert (mark["x"] - track["x"]) / track["width"] == pytest.approx(5 / 34, abs=0.02)
+
+    page.click("#airings th:has-text('Start')")
+    assert column(page, "airings", 1) == ["b.wav", "a.wav", "b.wav"]
+    page.click("#airings th:has-text('Start')")
+    assert column(page, "airings", 2) == ["broadcast.wav", "broadcast.wav", "clip.wav"]
+    page.fill("#filter", "B.WAV clip")
+    assert column(page, "airings", 2) == ["clip.wav"]
+    page.locator(".track button").first.click()
+    assert page.inner_text(".chosen td") == "a.wav"
+
+    page.evaluate("player.ontimeupdate = () => player.currentTime && (player.dataset.heard = 1)")
+    page.click(".chosen .play")
+    page.wait_for_selector("#player[data-heard]", state="attached")
+    Path("excerpt.mp3").write_bytes(base64.b64decode(page.evaluate("player.src").partition(",")[2]))
+    where = np.argmax(
+        correlate(load_audio("broadcast.wav", RATE), load_audio("excerpt.mp3", RATE), "valid")
+    )
+    assert where / RATE == pytest.approx(5, abs=0.6)
+
+
+@pytest.mark.parametrize(
+    "name", ["</script><img src=x onerror=alert(1)>", "<!--<script>\"'&amp; $data", "__proto__"]
+)
+def test_names_stay_text(visit, tmp_path, name):
+    report = Report(tmp_path / "r.html", catalog=name, threshold=0.5)
+    report.add(replace(AIRING, query=name, reference=name))
+    report.add(replace(GAP, query=name, reason=name))
+    report.write([Progress(name, 100.0, NOON, failure=name)], [name])
+    page = visit(tmp_path / "r.html")
+    assert (
+        column(page, "airings", 1)
+        == column(page, "references", 1)
+        == column(page, "gaps", 5)
+        == [name]
+    )
+    assert page.locator("img").count() == 0
+    assert page.locator(".track .gap").count() == 1
+
+
+def test_a_month_of_airings_is_paged_and_keeps_the_latest_sound(visit, tmp_path, monkeypatch):
+    monkeypatch.setattr(report_module, "MAX_EXCERPTS", 10)
+    report = Report(tmp_path / "r.html", catalog="spots", threshold=0.5)
+    for start in range(0, 30 * 86400, 864):
+        times = {
+            "query_start": start,
+            "query_end": start + 30,
+            "utc_start": NOON + timedelta(seconds=start),
+        }
+        report.add(replace(AIRING, **times, _excerpt=b"sound"))
+    report.write([Progress(AIRING.query, 30 * 86400.0, NOON)], ["ad.wav"])
+    page = visit(tmp_path / "r.html")
+    assert column(page, "references", 4) == ["25:00:00.0"]
+    page.click("#more")
+    assert page.inner_text("#shown") == "400 of 3000 shown"
+    assert page.locator(".play").count() == 0
+    page.fill("#filter", "2026-04-01")
+    assert (len(column(page, "airings", 1)), page.locator(".play").count()) == (50, 10)
+
+
+def test_recent_audio_is_bounded_and_still_covers_a_long_airing():
+    recent, block = RecentAudio(RATE), programme(10)
+    for _ in range(100):
+        recent.append(block)
+    assert recent.excerpt(0, 600) == b""
+    assert len(recent.excerpt(0, 990)) == pytest.approx(5 * 2000, rel=0.15)

@@ -1,0 +1,1 @@
+"""Nearest-neighbour search. All of it can be rebuilt from `storage`."""

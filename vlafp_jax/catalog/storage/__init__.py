@@ -1,0 +1,1 @@
+"""The record of truth: references and their vectors, in one SQLite file."""

@@ -1,0 +1,146 @@
+"""Putting recordings into a catalogue: new ones, and those of another catalogue."""
+
+import logging
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vlafp_jax.catalog.descriptions import FileStamp, StrPath
+from vlafp_jax.catalog.storage import naming, rows
+from vlafp_jax.catalog.storage.codec import SEGMENT_MASK, Codec, encode_times
+from vlafp_jax.catalog.storage.database import Database
+from vlafp_jax.errors import CatalogError
+from vlafp_jax.records import Fingerprints
+
+_log = logging.getLogger(__name__)
+_MERGE_BATCH_BYTES = 1 << 20
+
+
+class Prepared(NamedTuple):
+    """A recording that is checked and encoded, so that its transaction is short."""
+
+    row: rows.Row
+    codes: np.ndarray
+
+
+def prepare(
+    codec: Codec,
+    parts: Iterable[Fingerprints],
+    *,
+    path: StrPath | None = None,
+    name: str | None = None,
+    stamp: FileStamp | None = None,
+) -> Prepared:
+    """Each part is encoded as it comes, so a long recording is never held as floats."""
+    if name == "" or (name is None and path is None):
+        raise CatalogError("a reference has no name; give it a name or a path")
+    encoded = []
+    for part in parts:
+        if problem := _problem(codec, part):
+            raise CatalogError(f"{name or path}: {problem}")
+        encoded.append(replace(part, vectors=codec.encode(part.vectors)))
+    whole = Fingerprints.join(encoded)
+    codes = whole.vectors
+    if problem := _size_problem(len(codes)):
+        raise CatalogError(f"{name or path}: {problem}")
+    where = None if path is None else naming.canonical(path)
+    row = rows.Row(
+        id=0,
+        name=rows.to_bytes(name or ""),
+        path=where,
+        file_name=naming.file_name(where) if where and name is None else None,
+        stamp=stamp and stamp.to_bytes(),
+        duration=abs(float(whole.duration)),  # SQLite would drop the sign of -0.0
+        segments=len(codes),
+        added=int(time.time()),
+        times=encode_times(whole.starts, whole.ends),
+        codes_checksum=zlib.crc32(codes.tobytes()),
+    )
+    return Prepared(row, codes)
+
+
+def put(connection: sqlite3.Connection, codec: Codec, recording: Prepared) -> rows.Row:
+    """Add a recording in place of any with its path or its given name."""
+    row = recording.row
+    if same_file := rows.find(connection, "path", row.path):
+        rows.delete(connection, same_file)
+    if row.path and row.file_name:
+        row = row._replace(name=naming.claim_name(connection, row.path))
+    elif same_name := rows.find(connection, "name", row.name):
+        rows.delete(connection, same_name)
+    return rows.insert(connection, codec, row, recording.codes)
+
+
+def merge(source: Database, target: Database, codec: Codec) -> int:
+    """Copy what the target lacks, in batches; running it again finishes an interrupted merge."""
+    copied = size = 0
+    batch: list[Prepared] = []
+
+    def commit() -> int:
+        with target.writing() as connection:
+            return sum(_copy(connection, codec, recording) for recording in batch)
+
+    for row in rows.scan(source):
+        if loaded := rows.load(source, codec, row.id):
+            batch.append(Prepared(*loaded))
+            size += loaded[1].nbytes
+        if size >= _MERGE_BATCH_BYTES:
+            copied += commit()
+            batch, size = [], 0
+    return copied + commit()
+
+
+def _copy(connection: sqlite3.Connection, codec: Codec, recording: Prepared) -> bool:
+    """Unlike `put` this replaces nothing: two machines may hold different audio at one path."""
+    row, codes = recording
+    same_file = rows.find(connection, "path", row.path)
+    if same_file and _same_audio(same_file, row):
+        return False
+    if row.path and row.file_name and not same_file:
+        put(connection, codec, recording)
+        return True
+    for name in naming.numbered(row.name):
+        holder = rows.find(connection, "name", name)
+        if holder is None:
+            break
+        if _same_audio(holder, row):
+            return False
+    if name != row.name:
+        _log.warning(
+            "%r names other audio here; merged as %r", rows.to_text(row.name), rows.to_text(name)
+        )
+    row = row._replace(name=name, file_name=None, path=None if same_file else row.path)
+    rows.insert(connection, codec, row, codes)
+    return True
+
+
+def _same_audio(one: rows.Row, other: rows.Row) -> bool:
+    return (one.segments, one.codes_checksum) == (other.segments, other.codes_checksum)
+
+
+def _size_problem(count: int) -> str | None:
+    if count == 0:
+        return "is too short or all silence, so there is nothing to index; use a longer recording"
+    if count > SEGMENT_MASK:
+        return f"has more than {SEGMENT_MASK:,} segments; split it into several files"
+    return None
+
+
+def _problem(codec: Codec, fingerprints: Fingerprints) -> str | None:
+    count = len(fingerprints)
+    if fingerprints.vectors.shape[1:] != (codec.dimension,):
+        return (
+            f"its fingerprints are not {codec.dimension} wide, so they come from different "
+            "weights; fingerprint it with the catalogue's own"
+        )
+    numbers = (fingerprints.vectors, fingerprints.starts, fingerprints.ends, fingerprints.duration)
+    if not len(fingerprints.starts) == len(fingerprints.ends) == count or not all(
+        np.isfinite(values).all() for values in numbers
+    ):
+        return "its fingerprints have missing or non-finite values; fingerprint it again"
+    return None

@@ -1,0 +1,1 @@
+"""The encoder folded for inference, which the commands run. `model.encoder` is its reference."""
