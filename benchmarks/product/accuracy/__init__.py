@@ -1,1 +1,1 @@
-"""Material, tools and scoring for the benchmarks that set VLAFP beside other tools."""
+"""The sections of `python -m benchmarks.accuracy`, the audio that they make, and the tools."""

@@ -14,6 +14,7 @@ from vlafp_jax.training import effects
 from vlafp_jax.training.corpus import Corpus
 
 RATE = 16_000
+_SEMITONES = (1, 3)
 _FM_CHAIN = (
     ("acompressor", "threshold=0.03:ratio=8:attack=5:release=100:makeup=8"),
     ("highpass", "f=200"),
@@ -28,7 +29,10 @@ class Channel:
 
     snr_db: tuple[float, float] | None = (1.0, 10.0)  # None: no noise and no room
     tempo: tuple[float, float] = (1.0, 1.0)
-    effect: Literal["none", "pitch_follows", "fm_chain"] = "none"
+    effect: Literal["none", "pitch_follows", "key", "fm_chain"] = "none"
+
+
+CLEAN, NOISY, DISTORTED = Channel(snr_db=None), Channel(), Channel(tempo=(0.8, 1.2))
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,15 @@ class Surroundings:
         return levelled(samples)
 
 
-def play(samples: np.ndarray, channel: Channel, tempo: float) -> np.ndarray:
+def play(
+    samples: np.ndarray, channel: Channel, tempo: float, rng: np.random.Generator
+) -> np.ndarray:
     """As the station sends it."""
     if channel.effect == "pitch_follows":
-        return _filtered(samples, [("asetrate", f"{RATE * tempo:.0f}"), ("aresample", f"{RATE}")])
+        return _filtered(samples, _at_speed(tempo))
+    if channel.effect == "key":
+        speed = 2 ** (rng.choice([-1, 1]) * rng.uniform(*_SEMITONES) / 12)
+        return _filtered(samples, [*_at_speed(speed), ("atempo", f"{tempo / speed}")])
     if tempo != 1:
         samples = _filtered(samples, [("atempo", f"{tempo}")])
     if channel.effect == "fm_chain":
@@ -57,9 +66,19 @@ def play(samples: np.ndarray, channel: Channel, tempo: float) -> np.ndarray:
     return samples
 
 
+def voice_over(voice: np.ndarray, bed: np.ndarray, bed_db: float) -> np.ndarray:
+    """The bed at this level against the voice, by mean power."""
+    length = min(len(voice), len(bed))
+    return levelled(effects.mix(voice[:length], bed[:length], -bed_db))
+
+
 def levelled(samples: np.ndarray) -> np.ndarray:
     gain = min(0.1 / (effects.rms(samples) + 1e-9), 0.99 / (np.abs(samples).max() + 1e-9))
     return (samples * gain).astype(np.float32)
+
+
+def _at_speed(speed: float) -> list[tuple[str, str]]:
+    return [("asetrate", f"{RATE * speed:.0f}"), ("aresample", f"{RATE}")]
 
 
 def _filtered(samples: np.ndarray, filters: Sequence[tuple[str, str]]) -> np.ndarray:

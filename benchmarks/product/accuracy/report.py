@@ -1,117 +1,243 @@
-"""The accuracy benchmark's tables and plot, from its stored figures."""
+"""The accuracy benchmark's tables, from its stored figures. A missed target is in bold."""
 
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from benchmarks.common.results import Table
+from benchmarks.product.accuracy.broadcasts import BED_DB, POOLED
+from benchmarks.product.accuracy.clips import CHANGES, TOP1, threshold_for
 
-Figures = Mapping[str, Mapping[str, Any]]  # tool, then measure
+Results = Mapping[str, Mapping[str, Any]]  # tool, then section
+
+_TOP1_TARGETS = dict(zip([*TOP1, *CHANGES], (70, 95, 99, 92, 99, 95, 95, 95), strict=False))
+_SONG_TARGETS = dict(zip(TOP1, (80, 98), strict=False))
+_UNDER_SPEECH_TARGETS = dict(zip(BED_DB, (95, 80, 45), strict=True))
 
 
-def tables(figures: Figures, data: Mapping[str, Any]) -> dict[str, Table]:
-    first = next(iter(figures.values()))
-    kinds = list(first["catalogue"])
-
-    def rates(group: str) -> list[list[str]]:
-        return [
-            [label, kind, *(_percent(each[group][label][kind]) for each in figures.values())]
-            for label in first[group]
-            for kind in kinds
-        ]
-
-    def counts(group: str) -> str:
-        sizes = {
-            tool: next(iter(each[group].values()))[kinds[0]]["of"] for tool, each in figures.items()
-        }
-        return "Clips a cell: " + ", ".join(f"{tool} {n}" for tool, n in sizes.items()) + "."
-
-    logs = [
-        [label, kind, tool, *_log_cells(each["broadcasts"][label][kind])]
-        for label in first["broadcasts"]
-        for kind in kinds
-        for tool, each in figures.items()
-    ]
-    unrelated = [
-        f"{each['unrelated']['false']} in {each['unrelated']['hours']:.1f} h"
-        for each in figures.values()
-    ]
-    catalogue = ", ".join(
-        f"{size['references']} {kind} references ({size['hours']:.2f} h)"
-        for kind, size in first["catalogue"].items()
-    )
-    quantisation = ""
-    if both := first.get("quantisation"):
-        quantisation = (
-            f" Over the 1 s and 3 s clips with noise and room, top-1 is {_percent(both['stored'])} "
-            f"with the catalogue's four-bit vectors and {_percent(both['float32'])} with float32."
-        )
-    unthresholded = ""
-    if guesses := first.get("no_threshold"):
-        shares = (
-            f"{' / '.join(_percent(cells[kind]) for cells in guesses.values())} on {kind}"
-            for kind in kinds
-        )
-        unthresholded = (
-            " With no threshold, as the paper scores it, top-1 at 1 / 3 / 10 s with noise and room "
-            f"is {', and '.join(shares)}."
-        )
-    return {
-        "top1": Table(
-            ["top-1, %", "audio", *figures],
-            rates("top1"),
-            f"One catalogue of {catalogue}; {data['noise']}, {data['rooms']}. {counts('top1')}"
-            + unthresholded
-            + quantisation,
-        ),
-        "false": Table(
-            ["not in the catalogue: matched, %", "audio", *figures],
-            [*rates("absent"), ["false airings in unrelated broadcast", "both", *unrelated]],
-            counts("absent"),
-        ),
-        "airings": Table(
-            [
-                *("broadcast", "spots", "tool", "found", "false", "F1, %"),
-                *("median boundary error, s", "median tempo error, %", "tempo within 2%, %"),
-            ],
-            logs,
-        ),
+def tables(results: Results, data: Mapping[str, Any]) -> dict[str, Table]:
+    """The first of ours is held to the targets."""
+    names = sorted(results, key=lambda name: (not _is_ours(results[name]), name.lower()))
+    tools = {n: {k: each["figures"] for k, each in results[n].items()} for n in names}
+    ours = tools[names[0]] if names and _is_ours(results[names[0]]) else {}
+    peers = [name for name in names if not _is_ours(results[name])]
+    made = {
+        "top1": _top1({n: tools[n] for n in names if n not in peers}, data),
+        "peers": _peers({n: tools[n] for n in names[: bool(ours)] + peers}) if peers else None,
+        "airings": _airings(tools, names[0] if ours else ""),
+        "under_speech": "under_speech" in ours and _under_speech(ours["under_speech"]),
+        "unrelated": "unrelated" in ours and _unrelated(ours["unrelated"]),
+        "verdicts": "verdicts" in ours and _verdicts(ours["verdicts"]),
+        "growth": "growth" in ours and _growth(ours["growth"]),
     }
+    return {name: table for name, table in made.items() if table and table.rows}
 
 
-def plot(figures: Figures, path: Path) -> None:
-    first = next(iter(figures.values()))
-    kinds, curves = list(first["catalogue"]), list(first["curves"])
-    figure = Figure(figsize=(4 * len(curves), 3 * len(kinds)), layout="constrained")
-    grid = figure.subplots(len(kinds), len(curves), sharey=True, squeeze=False)
-    for kind, row in zip(kinds, grid, strict=True):
-        for curve, axes in zip(curves, row, strict=True):
-            for tool, each in figures.items():
-                points = each["curves"][curve]
-                shares = [100 * cell[kind]["count"] / cell[kind]["of"] for cell in points.values()]
-                axes.plot(list(map(float, points)), shares, marker="o", label=tool)
-            axes.set(xlabel=curve, ylim=(-2, 102))
-            axes.grid(alpha=0.3)
-        row[0].set_ylabel(f"top-1 on {kind}, %")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
-    figure.savefig(path, dpi=80)
+def _is_ours(sections: Mapping[str, Any]) -> bool:
+    return any("weights" in each for each in sections.values())
 
 
-def _percent(cell: Mapping[str, int]) -> str:
-    return f"{100 * cell['count'] / cell['of']:.1f}"
+def _percent(share: float | None, target: float | None = None) -> str:
+    if share is None:
+        return "-"
+    return _marked(f"{100 * share:.1f}", target is None or 100 * share >= target - 1e-6)
 
 
-def _log_cells(score: Mapping[str, Any]) -> list[str]:
-    def shown(name: str, scale: float, digits: int) -> str:
-        return "-" if score[name] is None else f"{scale * score[name]:.{digits}f}"
+def _marked(text: str, is_met: bool) -> str:
+    return text if is_met else f"**{text}**"
 
-    return [
-        f"{score['found']} of {score['airings']}",
-        str(score["false"]),
-        shown("f1", 100, 1),
-        shown("boundary_seconds", 1, 2),
-        shown("tempo_error", 100, 2),
-        shown("tempo_within_2_percent", 100, 1),
+
+def _scores(cells: Iterable[Mapping[str, Any]]) -> list[float]:
+    return [score for cell in cells for score in cell["scores"]]
+
+
+def _share(scores: Sequence[float], above: float = 0) -> float | None:
+    return sum(score > above for score in scores) / len(scores) if scores else None
+
+
+def _clip_cells(sections: Mapping[str, Any]) -> dict[str, Any]:
+    return {**sections.get("top1", {}), **sections.get("changes", {})}
+
+
+def _false_share(cells: Sequence[Mapping[str, Any]], *, judged: bool = True) -> str:
+    """All matches of absent clips, and those that are left without really shared audio."""
+    if not (scores := _scores(cells)):
+        return "-"
+    matched = sum(map(bool, scores))
+    left = (matched - sum(cell["shared"] for cell in cells)) / len(scores)
+    rest = _marked(f"{100 * left:.2f}", left < 0.005 or not judged)
+    return f"{100 * matched / len(scores):.2f} ({rest})"
+
+
+def _top1(tools: Results, data: Mapping[str, Any]) -> Table:
+    kinds, rows = list(data["references"]), []
+    cells = {name: _clip_cells(sections) for name, sections in tools.items()}
+    first = next(iter(tools), "")
+    for label in [*TOP1, *CHANGES]:
+        targets = {
+            kind: (_SONG_TARGETS if kind == "songs" and label in TOP1 else _TOP1_TARGETS).get(label)
+            for kind in kinds
+        }
+        columns = [
+            " / ".join(
+                _percent(_share(own.get(f"{label}/{kind}", {}).get("scores", [])), target)
+                for kind, target in (targets if name == first else dict.fromkeys(kinds)).items()
+            )
+            for name, own in cells.items()
+        ]
+        if any(key.startswith(label) for own in cells.values() for key in own):
+            rows.append([label, " / ".join(str(t or "-") for t in targets.values()), *columns])
+    absent = {name: list(each.get("absent", {}).values()) for name, each in tools.items()}
+    if any(absent.values()):
+        shares = [_false_share(each, judged=name == first) for name, each in absent.items()]
+        rows.append(["absent clips matched (less shared audio)", "under 0.5", *shares])
+    sizes = {len(cell["scores"]) for own in cells.values() for cell in own.values()}
+    references = ", ".join(f"{count} of {kind}" for kind, count in data["references"].items())
+    note = (
+        f"{data['indexed_hours']:.1f} h indexed ({references}); {min(sizes, default=0)} clips a "
+        f"cell, and {len(_scores(absent.get(first, [])))} absent ones."
+    )
+    return Table([f"top-1, %: {' / '.join(kinds)}", "target", *tools], rows, note)
+
+
+def _peers(tools: Results) -> Table:
+    """On the clips that every tool was given."""
+    cells = _in_common({name: _clip_cells(sections) for name, sections in tools.items()})
+    absent = _in_common({name: sections.get("absent", {}) for name, sections in tools.items()})
+    false = {name: [s for scores in own.values() for s in scores] for name, own in absent.items()}
+    first = next(iter(tools))
+    floors = {n: threshold_for(own, _share(false[first]) or 0) for n, own in false.items()}
+
+    def both(name: str, scores: Sequence[float]) -> str:
+        strict = "" if name == first else f" ({_percent(_share(scores, floors[name]))})"
+        return _percent(_share(scores)) + strict
+
+    rows = [
+        [key.replace("/", ", "), *(both(name, own[key]) for name, own in cells.items())]
+        for key in cells[first]
     ]
+    rows.append(["absent clips matched", *(both(name, own) for name, own in false.items())])
+    note = (
+        f"The same {min(map(len, cells[first].values()), default=0)} clips a row, and "
+        f"{len(false[first])} absent ones. In brackets: with the threshold raised, where need be, "
+        f"until the tool matches no more absent clips than {first}."
+    )
+    return Table(["top-1, %", *tools], rows, note)
+
+
+def _in_common(tools: Results) -> dict[str, dict[str, list[float]]]:
+    keys = [key for key in next(iter(tools.values())) if all(key in own for own in tools.values())]
+    counts = {key: min(len(own[key]["scores"]) for own in tools.values()) for key in keys}
+    return {n: {k: own[k]["scores"][: counts[k]] for k in keys} for n, own in tools.items()}
+
+
+def _airings(tools: Results, ours: str) -> Table:
+    rows, agreement = [], []
+    for name, sections in tools.items():
+        for section, channel in ("airings", "distorted"), ("clean_airings", "undistorted"):
+            is_main = name == ours and section == "airings"
+            for label, log in sections.get(section, {}).get("logs", {}).items():
+                if is_main or label == POOLED:
+                    title = f"{channel}: {label}" + f" ({name})" * (name != ours)
+                    rows.append([title, *_log_cells(log, judged=is_main and label == POOLED)])
+    for label, n in tools.get(ours, {}).get("airings", {}).get("agreement", {}).items():
+        file, pipe = (
+            _percent(n[k] / n["named"] if n["named"] else None, 97) for k in ("file", "pipe")
+        )
+        agreement.append(
+            f"`match` names {n['named']} of the {n['pieces']} {label} when they are cut out; of "
+            f"those, `monitor` logs {file}% in a file and {pipe}% in a pipe."
+        )
+    columns = ["broadcast", "found", "false", "F1", "F1 by second", "boundaries: median, s"]
+    note = " ".join(
+        ["Targets: F1 97 and a median of 0.5 s; 97% of what `match` names.", *agreement]
+    )
+    return Table([*columns, "within 0.5 s"], rows, note)
+
+
+def _log_cells(log: Mapping[str, Any], *, judged: bool) -> list[str]:
+    median = log["boundary_seconds"]
+    return [
+        f"{log['found']} of {log['airings']}",
+        str(log["false"]),
+        _percent(log["f1"], 97 if judged else None),
+        _percent(log["f1_by_second"]),
+        "-" if median is None else _marked(f"{median:.2f}", median <= 0.5 or not judged),
+        _percent(log["boundaries_within_half"]),
+    ]
+
+
+def _under_speech(figures: Mapping[str, Any]) -> Table:
+    targets = _UNDER_SPEECH_TARGETS
+    rows = [
+        [
+            kind,
+            *(
+                _percent(
+                    figures[f"{db} dB/{kind}"]["seconds_share"], t if kind == "songs" else None
+                )
+                for db, t in targets.items()
+            ),
+        ]
+        for kind in dict.fromkeys(key.split("/")[1] for key in figures)
+    ]
+    count = max((each["airings"] for each in figures.values()), default=0)
+    note = f"{count} passages a cell. Targets for songs: {' / '.join(map(str, targets.values()))}."
+    return Table(["seconds logged under speech, %", *(f"{db} dB" for db in targets)], rows, note)
+
+
+def _unrelated(figures: Mapping[str, Any]) -> Table:
+    keys = ("hours", "false", "logos", "unshared")
+    total = {key: sum(row[key] for row in figures.values()) for key in keys}
+    rows = [
+        [label, f"{row['hours']:.1f}", row["false"], row["logos"], row["unshared"]]
+        for label, row in figures.items()
+    ]
+    rate = total["unshared"] / total["hours"]
+    rows.append(
+        [
+            "an hour (target: under 0.1)",
+            "",
+            *(f"{total[key] / total['hours']:.2f}" for key in ("false", "logos")),
+            _marked(f"{rate:.2f}", rate < 0.1),
+        ]
+    )
+    columns = ["absent audio", "hours", "false airings", "of them, logos", "less shared audio"]
+    return Table(columns, rows)
+
+
+def _verdicts(figures: Mapping[str, Any]) -> Table:
+    rows = []
+    for label, row in figures.items():
+        target = 100 if label == "unchanged" else 95
+        shares = (
+            _percent(row["logged"] / row["plays"]),
+            _percent(row["right"] / row["plays"], target),
+        )
+        rows.append([label, *shares, target])
+    same, piped = (sum(row[key] for row in figures.values()) for key in ("same", "piped"))
+    first = next(iter(figures.values()))
+    note = (
+        f"{first['plays']} plays a row, of {first['different']} spots. A pipe gives the same rows "
+        f"and verdicts as the file for {_marked(str(same), same == piped)} of {piped} plays."
+    )
+    return Table(["through MP3", "logged, %", "right, %", "target"], rows, note)
+
+
+def _growth(figures: Mapping[str, Any]) -> Table:
+    rows, first = [], None
+    for size in figures.values():
+        present, absent = (
+            [cell for key, cell in size["cells"].items() if key.startswith(group)]
+            for group in ("present", "absent")
+        )
+        share = _share(_scores(present)) or 0
+        first = share if first is None else first
+        top1 = _percent(share, 100 * first - 3)
+        rows.append([f"{size['hours']:.1f}", top1, _false_share(absent)])
+    note = f"{len(_scores(present))} clips, and as many absent ones. Target: lose at most 3 points."
+    if "filler_hours" in size:
+        note += (
+            f" The filler is {size['filler_hours']:.0f} h, replayed at other speeds beyond that."
+        )
+    columns = ["catalogue, h", "top-1 of noisy 3 s clips, %", "absent matched (less shared audio)"]
+    return Table(columns, rows, note)

@@ -1,136 +1,99 @@
-"""VLAFP beside audfprint2 and Olaf: clips, false matches and broadcasts, at default thresholds."""
+"""Runs the chosen sections with each tool, and merges their figures into one result file."""
 
+import json
+import logging
 import shutil
-import tempfile
-from collections.abc import Sequence
-from dataclasses import replace
+import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+
+from filelock import FileLock
 
 from benchmarks.common import command
 from benchmarks.common.command import FLAGS
-from benchmarks.common.results import plain, read_result, write_result
-from benchmarks.product.accuracy import report
-from benchmarks.product.accuracy.airings import score_logs
-from benchmarks.product.accuracy.channel import RATE, Channel, Surroundings
-from benchmarks.product.accuracy.material import Broadcast, Clip, Material, load_recordings
-from benchmarks.product.accuracy.tools import Audfprint, Olaf, Tool, Vlafp
+from benchmarks.common.results import plain, provenance, read_result, write_result
+from benchmarks.product.accuracy import broadcasts, clips, growth, report, unrelated, verdicts
+from benchmarks.product.accuracy.channel import RATE, Surroundings
+from benchmarks.product.accuracy.ours import Vlafp
+from benchmarks.product.accuracy.recordings import KINDS, Shelf, load_recordings
+from benchmarks.product.accuracy.tools import Audfprint, Deaf, Olaf, Tool
+from benchmarks.product.accuracy.trial import Figures, Sizes, Trial
+from benchmarks.product.accuracy.workshop import RECIPE_VERSION, Workshop
 from vlafp_jax import datasets
-from vlafp_jax.datasets.collection import stable_hash
-from vlafp_jax.errors import ConfigError
+from vlafp_jax.datasets.collection import audio_under, stable_hash
+from vlafp_jax.errors import ConfigError, DatasetError
 from vlafp_jax.training.corpus import load_corpus
 
-Cells = dict[str, tuple[float, Channel]]
-CLEAN, NOISY, STRETCHED = Channel(snr_db=None), Channel(), Channel(tempo=(0.8, 1.2))
-TOP1: Cells = {
-    "undistorted, 3 s": (3, CLEAN),
-    **{f"noise and room, {seconds} s": (seconds, NOISY) for seconds in (1, 3, 10)},
-    **{f"with tempo 0.8-1.2, {seconds} s": (seconds, STRETCHED) for seconds in (3, 10)},
-    "with speed and pitch +4%, 5 s": (5, Channel(tempo=(1.04, 1.04), effect="pitch_follows")),
-    "with an FM chain, 5 s": (5, Channel(effect="fm_chain")),
+SECTIONS: dict[str, Callable[[Trial], Figures]] = {
+    "top1": clips.top1,
+    "changes": clips.changes,
+    "absent": clips.absent,
+    "airings": broadcasts.airings,
+    "clean_airings": broadcasts.clean_airings,
+    "under_speech": broadcasts.under_speech,
+    "unrelated": unrelated.false_airings,
+    "verdicts": verdicts.verdicts,
+    "growth": growth.growth,
 }
-ABSENT: Cells = {
-    "undistorted, 5 s": (5, CLEAN),
-    **{f"noise and room, {seconds} s": (seconds, NOISY) for seconds in (1, 3, 10)},
-}
-CURVES: dict[str, Cells] = {
-    "SNR in dB (3 s)": {str(db): (3, Channel(snr_db=(db, db))) for db in (-10, -5, 0, 5, 15)},
-    "length in s": {str(seconds): (seconds, NOISY) for seconds in (1, 2, 3, 5, 10)},
-    "tempo (3 s)": {str(x): (3, Channel(tempo=(x, x))) for x in (0.8, 0.9, 1.0, 1.1, 1.25)},
-}
-BROADCASTS = {"undistorted": CLEAN, "all three distortions": STRETCHED}
-_CURVE_SHARE = 0.25
-_NOISY_CELLS = [f"noise and room, {seconds} s" for seconds in (1, 3, 10)]
-_QUANTISATION_CELLS = _NOISY_CELLS[:2]  # where any loss would show
-_NO_THRESHOLD = 1e-9
+_PEERS_SECTIONS = ("top1", "changes", "absent", "airings", "clean_airings")
+_log = logging.getLogger(__name__)
 
 
-def measure(
-    tool: Tool, material: Material, *, clips: int, airings: int, hours: float
-) -> dict[str, Any]:
-    """With smaller counts, a tool gets the first of the same clips and broadcasts."""
-
-    def cut(cells: Cells, count: int, *, absent: bool = False) -> dict[str, Any]:
-        return {
-            label: {k: material.clips(k, *cell, count, absent=absent) for k in material.present}
-            for label, cell in cells.items()
-        }
-
-    few = max(1, round(clips * _CURVE_SHARE))
-    asked = {
-        "top1": cut(TOP1, clips),
-        "absent": cut(ABSENT, clips, absent=True),
-        "curves": {name: cut(cells, few) for name, cells in CURVES.items()},
-    }
-    aired = {
-        label: {kind: material.broadcasts(kind, channel, airings) for kind in material.present}
-        for label, channel in BROADCASTS.items()
-    }
-    unrelated = material.unrelated(hours)
-    with tempfile.TemporaryDirectory(dir=material.folder) as scratch:
-        everything, spots = Path(scratch, "everything"), Path(scratch, "spots")
-        tool.index(everything, material.references())
-        tool.index(spots, material.spots())
-
-        def find(
-            database: Path, items: Sequence[Clip | Broadcast], *, long: bool, using: Tool = tool
-        ) -> Any:
-            paths = list(dict.fromkeys(item.path for item in items))
-            return dict(zip(paths, using.find(database, paths, long=long), strict=True))
-
-        found = find(everything, _leaves(asked), long=False)
-        found |= find(everything, unrelated, long=True) | find(spots, _leaves(aired), long=True)
-        noisy = {label: asked["top1"][label] for label in _NOISY_CELLS}
-        if isinstance(tool, Vlafp):
-            lenient = replace(tool, threshold=_NO_THRESHOLD)
-            guessed = find(everything, _leaves(noisy), long=False, using=lenient)
-
-    def matched(cell: list[Clip], found: Any = found) -> dict[str, int]:
-        """Clips whose first match is right; of absent clips, those with any match."""
-        firsts = [(found[clip.path][0], clip) for clip in cell if found[clip.path]]
-        count = sum(clip.reference in (None, first.reference) for first, clip in firsts)
-        return {"count": count, "of": len(cell)}
-
-    figures: dict[str, Any] = {
-        "catalogue": {
-            kind: {"references": len(rs), "hours": sum(len(r.samples) for r in rs) / RATE / 3600}
-            for kind, rs in material.present.items()
-        },
-        **_map_leaves(matched, asked),
-        "broadcasts": _map_leaves(
-            lambda cell: score_logs([b.airings for b in cell], [found[b.path] for b in cell]), aired
-        ),
-        "unrelated": {
-            "false": sum(len(found[each.path]) for each in unrelated),
-            "hours": sum(each.seconds for each in unrelated) / 3600,
-        },
-    }
-    if isinstance(tool, Vlafp):
-        short = _leaves({label: asked["top1"][label] for label in _QUANTISATION_CELLS})
-        names = tool.name_in_float32(material.references(), [clip.path for clip in short])
-        right = sum(name == clip.reference for name, clip in zip(names, short, strict=True))
-        figures["quantisation"] = {
-            "stored": matched(short),
-            "float32": {"count": right, "of": len(short)},
-        }
-        figures["no_threshold"] = _map_leaves(lambda cell: matched(cell, guessed), noisy)
-        figures["weights"] = tool.load_weights().identity
-    return figures
+def main() -> None:
+    _log.setLevel(logging.INFO)
+    tools = [Deaf()] if FLAGS.prepare else _tools()
+    workshop, data = _workshop()
+    filler = _files([FLAGS.filler_dir] if FLAGS.filler_dir else _in_corpus("train", *KINDS))
+    sections, origin = _sections(workshop.shelf, filler), provenance()
+    measured: dict[str, Figures] = {}
+    for tool in tools:
+        is_peer = not isinstance(tool, Vlafp | Deaf)
+        sizes = _sizes(FLAGS.peer_share if is_peer else 1)
+        for name in (each for each in sections if each in _PEERS_SECTIONS or not is_peer):
+            trial, started = Trial(tool, workshop, sizes, filler), time.process_time()
+            record = {"figures": SECTIONS[name](trial), "sizes": sizes, **origin}
+            _log.info("%s, %s: %.0f CPU s", tool.name, name, time.process_time() - started)
+            if isinstance(tool, Vlafp):
+                record["weights"] = tool.weights.identity
+                if FLAGS.split != "test":  # test audio gives figures, and is never studied
+                    _write_mistakes(name, trial.mistakes)
+            if not FLAGS.prepare:
+                measured.setdefault(tool.name, {})[name] = plain(record)
+                _merge(tool.name, name, plain(record), data, workshop.folder)
+    print("\n\n".join(table.markdown() for table in report.tables(measured, data).values()))
+    if not (FLAGS.keep or FLAGS.prepare):
+        shutil.rmtree(workshop.folder)
 
 
-def _leaves(tree: Any) -> list[Any]:
-    return tree if isinstance(tree, list) else [x for part in tree.values() for x in _leaves(part)]
+def _sections(shelf: Shelf, filler: Sequence[Path]) -> list[str]:
+    """Those that are named, or else all that the audio allows."""
+    if unknown := set(named := command.listed("sections")) - set(SECTIONS):
+        raise ConfigError(f"{min(unknown)}: unknown section; choose from {', '.join(SECTIONS)}")
+    lacking = set() if filler else {"growth"}
+    if "speech" not in shelf.kinds or len(shelf.kinds) == 1:
+        lacking |= {"airings", "clean_airings", "under_speech", "verdicts"}
+    return named or [name for name in SECTIONS if name not in lacking]
 
 
-def _map_leaves(function: Any, tree: Any) -> Any:
-    if isinstance(tree, list):
-        return function(tree)
-    return {name: _map_leaves(function, part) for name, part in tree.items()}
+def _sizes(share: float) -> Sizes:
+    try:
+        hours = [float(each) for each in command.listed("catalog_hours")] or [1.0]
+    except ValueError as error:
+        raise ConfigError(f"--catalog_hours={FLAGS.catalog_hours}: give numbers") from error
+    clips, airings = (max(1, round(share * count)) for count in (FLAGS.clips, FLAGS.airings))
+    rows = [each for each in FLAGS.rows.split(";") if each]
+    return Sizes(clips, airings, share * FLAGS.hours, hours, rows)
+
+
+def _tools() -> list[Tool]:
+    names = dict.fromkeys([*command.listed("tools"), *["olaf"] * bool(FLAGS.olaf)])
+    return [_tool(name) for name in names]
 
 
 def _tool(name: str) -> Tool:
     if name == "vlafp":
-        return Vlafp(FLAGS.weights or None)
+        threshold = FLAGS.threshold if FLAGS.threshold >= 0 else None
+        return Vlafp(FLAGS.weights or None, FLAGS.label, threshold, FLAGS.wide)
     if name == "audfprint":
         return Audfprint()
     if name == "audfprint-dense":
@@ -140,59 +103,79 @@ def _tool(name: str) -> Tool:
     raise ConfigError(f"{name}: choose vlafp, audfprint, audfprint-dense, or olaf with --olaf=PATH")
 
 
-def _material() -> tuple[Material, dict[str, Any]]:
-    data_dir, left_out = FLAGS.data_dir or None, command.listed("leave_out")
-    music = [
-        path
-        for folder in command.listed("music_dirs")
-        for path in datasets.audio_files("folder", folder, "test").paths
-        if path.stem not in left_out
-    ]
-    speech = datasets.audio_files(
-        "folder" if FLAGS.speech_dir else "librispeech", FLAGS.speech_dir or data_dir, "test"
-    )
-    noise = datasets.noise_files(data_dir, FLAGS.split)
-    rooms = datasets.impulse_response_files(data_dir, FLAGS.split)
-    names = [path.name for path in (*music, *speech.paths, *noise.paths, *rooms.paths)]
+def _in_corpus(split: str, *kinds: str) -> list[str]:
+    folders = [Path(FLAGS.corpus_dir, split, kind) for kind in kinds if FLAGS.corpus_dir]
+    return [str(folder) for folder in folders if folder.is_dir()]
+
+
+def _files(folders: Sequence[str]) -> list[Path]:
+    return [path for folder in folders for path in audio_under(Path(folder))]
+
+
+def _source_files() -> dict[str, list[Path]]:
+    split = "test" if FLAGS.split == "test" else "development"
+    paths = {kind: _files(_in_corpus(split, kind)) for kind in KINDS}
+    if FLAGS.corpus_dir and not any(paths.values()):
+        raise DatasetError(f"{FLAGS.corpus_dir}: no audio in {split}/music, speech or songs")
+    for kind, flag in ("music", "music_dirs"), ("speech", "speech_dir"), ("songs", "songs_dir"):
+        for folder in command.listed(flag):
+            paths[kind] += datasets.audio_files("folder", folder, "test").paths
+    if not (paths["speech"] or FLAGS.corpus_dir):
+        paths["speech"] += datasets.audio_files("librispeech", FLAGS.data_dir or None, "test").paths
+    left_out = command.listed("leave_out")
+    return {kind: [p for p in files if p.stem not in left_out] for kind, files in paths.items()}
+
+
+def _workshop() -> tuple[Workshop, Figures]:
+    if FLAGS.split not in ("test", "development", "train"):
+        raise ConfigError(f"--split={FLAGS.split}: choose development or test")
+    split: datasets.Split = "test" if FLAGS.split == "test" else "train"
+    paths = _source_files()
+    noise = datasets.noise_files(FLAGS.data_dir or None, split)
+    rooms = datasets.impulse_response_files(FLAGS.data_dir or None, split)
+    groups = [*paths.values(), noise.paths, rooms.paths]
+    files = [[(path.name, path.stat().st_size) for path in group] for group in groups]
+    shelf = Shelf(load_recordings(paths))
     data = {
-        "music_files": len(music),
-        "speech": speech.description,
+        "split": FLAGS.split,
+        "hours": shelf.hours(),
+        "references": {kind: len(shelf.present(kind)) for kind in shelf.kinds},
+        "indexed_hours": sum(each.seconds for each in shelf.present()) / 3600,
         "noise": f"{noise.description} ({len(noise)} files)",
         "rooms": f"{rooms.description} ({len(rooms)} files)",
-        "digest": f"{stable_hash(repr((names, FLAGS.seed))):016x}",
+        "digest": f"{stable_hash(repr((files, FLAGS.seed, RECIPE_VERSION))):016x}",
     }
     surroundings = Surroundings(load_corpus(noise.paths, RATE), load_corpus(rooms.paths, RATE))
     folder = Path(FLAGS.work_dir, str(data["digest"])).resolve()
-    return Material(load_recordings(music, speech.paths), surroundings, folder, FLAGS.seed), data
+    folder.mkdir(parents=True, exist_ok=True)
+    return Workshop(shelf, surroundings, folder, FLAGS.seed), data
 
 
-def main() -> None:
-    names = command.listed("tools")
-    tools = [_tool(name) for name in dict.fromkeys([*names, *["olaf"] * bool(FLAGS.olaf)])]
-    material, data = _material()
-    for tool in tools:
-        share = 1 if isinstance(tool, Vlafp) else FLAGS.peer_share
-        clips, airings = (max(1, round(share * n)) for n in (FLAGS.clips, FLAGS.airings))
-        figures = measure(tool, material, clips=clips, airings=airings, hours=share * FLAGS.hours)
-        earlier = read_result(FLAGS.name, FLAGS.results_dir)
-        results = earlier["results"] if earlier and earlier["data"] == data else {}
-        results = dict(sorted({**results, tool.name: plain(figures)}.items(), key=_ours_first))
-        tables = report.tables(results, data)
-        config = {name: FLAGS[name].value for name in ("clips", "airings", "hours", "peer_share")}
-        path = write_result(
+def _merge(tool: str, section: str, record: Figures, data: Figures, lock_folder: Path) -> None:
+    """Runs of other sections and tools on the same audio may be writing at the same time."""
+    with FileLock(lock_folder / "results.lock"):
+        earlier, results = read_result(FLAGS.name, FLAGS.results_dir), {}
+        if earlier and earlier["data"].get("digest") == data["digest"]:
+            results = earlier["results"]
+        elif earlier:
+            _log.warning("%s.json was of other audio; it starts afresh", FLAGS.name)
+        results.setdefault(tool, {})[section] = record
+        write_result(
             FLAGS.name,
-            config=config,
+            config="each section of `results` has its own command, commit and sizes",
             seed=FLAGS.seed,
             data=data,
             results=results,
-            tables=tables,
+            tables=report.tables(results, data),
             folder=FLAGS.results_dir,
         )
-        report.plot(results, path.with_suffix(".png"))
-    print("\n\n".join(table.markdown() for table in tables.values()))
-    if not FLAGS.keep:
-        shutil.rmtree(material.folder)
 
 
-def _ours_first(item: tuple[str, Any]) -> tuple[bool, str]:
-    return item[0] != Vlafp.name, item[0].lower()
+def _write_mistakes(section: str, mistakes: Sequence[Figures]) -> None:
+    path = Path(FLAGS.results_dir, f"{FLAGS.name}-mistakes", f"{section}.jsonl")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    rows = (
+        {key: str(value) if isinstance(value, Path) else plain(value) for key, value in row.items()}
+        for row in mistakes
+    )
+    path.write_text("".join(json.dumps(row) + "\n" for row in rows))

@@ -1,4 +1,4 @@
-"""VLAFP and its peers behind one interface: index files, then find them in others."""
+"""The interface of a tool (index files, then find them in others), and the peers behind it."""
 
 import os
 import re
@@ -12,19 +12,15 @@ from typing import Protocol
 
 import numpy as np
 
-from benchmarks.product.accuracy.material import Airing
-from vlafp_jax import Catalog
-from vlafp_jax.audio.decode import load_audio, read_blocks
+from benchmarks.product.accuracy.airings import Entry
+from vlafp_jax.audio.decode import read_blocks
 from vlafp_jax.errors import ConfigError
-from vlafp_jax.fingerprinter import Fingerprinter
-from vlafp_jax.matching import DEFAULT_THRESHOLD, MemoryLibrary, match_clip
-from vlafp_jax.model.weights import Weights
 from vlafp_jax.threads import map_ahead
 
 _OLAF_RATE = 16_000
 _AUDFPRINT_LINE = re.compile(
     r"Matched +(?P<length>\S+) s starting at +(?P<start>\S+) s in (?P<query>.+?) "
-    r"to time +\S+ s in (?P<reference>.+?) with +\d+ of"
+    r"to time +\S+ s in (?P<reference>.+?) with +(?P<count>\d+) of"
 )
 
 
@@ -34,44 +30,20 @@ class Tool(Protocol):
 
     def index(self, database: Path, references: Sequence[Path]) -> None: ...
 
-    def find(self, database: Path, queries: Sequence[Path], *, long: bool) -> list[list[Airing]]:
+    def find(self, database: Path, queries: Sequence[Path], *, long: bool) -> list[list[Entry]]:
         """What each query holds. Of a clip, the best match comes first."""
 
 
-@dataclass(frozen=True)
-class Vlafp:
-    weights: str | None = None
-    name: str = "VLAFP"
-    threshold: float = DEFAULT_THRESHOLD
+class Deaf:
+    """Finds nothing. Running the sections with it only makes their audio."""
+
+    name = "deaf"
 
     def index(self, database: Path, references: Sequence[Path]) -> None:
-        with Catalog.create(database, weights=self.weights) as catalog:
-            catalog.index(references)
+        database.mkdir(parents=True)
 
-    def find(self, database: Path, queries: Sequence[Path], *, long: bool) -> list[list[Airing]]:
-        with Catalog(database) as catalog:
-
-            def search(query: Path) -> list[Airing]:
-                find = catalog.monitor if long else catalog.match
-                found = find(query, threshold=self.threshold)
-                return [Airing(m.reference, m.query_start, m.query_end, m.tempo) for m in found]
-
-            return list(map_ahead(search, queries))
-
-    def load_weights(self) -> Weights:
-        return Weights.load(self.weights) if self.weights else Weights.shipped()
-
-    def name_in_float32(
-        self, references: Sequence[Path], clips: Sequence[Path]
-    ) -> list[str | None]:
-        """Each clip's best match, against vectors that no catalogue has quantised."""
-        engine = Fingerprinter(self.load_weights())
-        rate = engine.sample_rate
-        library = MemoryLibrary(
-            {path.name: engine.fingerprint(load_audio(path, rate)) for path in references}
-        )
-        found = (match_clip(engine, library, load_audio(path, rate), query="") for path in clips)
-        return [matches[0].reference if matches else None for matches in found]
+    def find(self, database: Path, queries: Sequence[Path], *, long: bool) -> list[list[Entry]]:
+        return [[] for _ in queries]
 
 
 @dataclass(frozen=True)
@@ -87,14 +59,14 @@ class Audfprint:
         database.mkdir(parents=True)
         self._run("new", database, references)
 
-    def find(self, database: Path, queries: Sequence[Path], *, long: bool) -> list[list[Airing]]:
+    def find(self, database: Path, queries: Sequence[Path], *, long: bool) -> list[list[Entry]]:
         most = "--max-matches=100" if long else "--max-matches=1"
         output = self._run("match", database, queries, most, "--find-time-range", "--verbose")
-        found: dict[str, list[Airing]] = {str(query): [] for query in queries}
+        found: dict[str, list[Entry]] = {str(query): [] for query in queries}
         for line in _AUDFPRINT_LINE.finditer(output):
             start = float(line["start"])
-            airing = Airing(Path(line["reference"]).name, start, start + float(line["length"]))
-            found[line["query"]].append(airing)
+            name, end = Path(line["reference"]).name, start + float(line["length"])
+            found[line["query"]].append(Entry(name, start, end, score=int(line["count"])))
         return [_merged(each) if long else each for each in found.values()]
 
     def _run(self, action: str, database: Path, files: Sequence[Path], *options: str) -> str:
@@ -122,14 +94,14 @@ class Olaf:
         for raw, path in zip(map_ahead(self._raw, references), references, strict=True):
             self._run("store", database, raw, path)
 
-    def find(self, database: Path, queries: Sequence[Path], *, long: bool) -> list[list[Airing]]:
+    def find(self, database: Path, queries: Sequence[Path], *, long: bool) -> list[list[Entry]]:
         found = []
         for raw, path in zip(map_ahead(self._raw, queries), queries, strict=True):
             rows = [
                 line.split(", ") for line in self._run("query", database, raw, path).split("\n")
             ]
             airings = [
-                Airing(row[3], float(row[1]), float(row[2]))
+                Entry(row[3], float(row[1]), float(row[2]), score=int(row[0]))
                 for row in rows
                 if len(row) == 7 and row[0].isdigit() and int(row[0])
             ]
@@ -163,10 +135,10 @@ def _with_scripts() -> str:
     return os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
 
 
-def _merged(airings: Sequence[Airing]) -> list[Airing]:
+def _merged(airings: Sequence[Entry]) -> list[Entry]:
     """The peers report one airing in pieces; joining them spares them the false alarms."""
-    merged: list[Airing] = []
-    for each in sorted(airings):
+    merged: list[Entry] = []
+    for each in sorted(airings, key=lambda each: (each.reference, each.start)):
         if merged and merged[-1].reference == each.reference and each.start < merged[-1].end + 3:
             merged[-1] = merged[-1]._replace(end=max(merged[-1].end, each.end))
         else:
