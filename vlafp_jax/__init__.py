@@ -17,6 +17,7 @@ from vlafp_jax.errors import (
     CatalogError,
     ConfigError,
     DatasetError,
+    SheetError,
     VlafpError,
     WeightsError,
 )
@@ -39,6 +40,7 @@ __all__ = [
     "Gap",
     "Match",
     "Reference",
+    "SheetError",
     "VlafpError",
     "WeightsError",
     "compare",

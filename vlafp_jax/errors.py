@@ -24,5 +24,9 @@ class DatasetError(VlafpError):
     """A dataset is missing, incomplete or malformed."""
 
 
+class SheetError(VlafpError):
+    """A schedule, a log or another table is malformed or ambiguous."""
+
+
 class ConfigError(VlafpError):
     """A setting is out of range or contradicts another."""

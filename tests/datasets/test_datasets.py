@@ -79,7 +79,7 @@ def test_audioset_finds_the_listed_clips_under_their_usual_names(tmp_path):
 def test_audioset_refuses_ids_that_a_spreadsheet_destroyed(tmp_path):
     touch(tmp_path, "AudioSet/a.wav")
     (tmp_path / "AudioSet/eval_segments.csv").write_text("# YTID,start_seconds\n#NAME?,0\n")
-    with pytest.raises(DatasetError, match=r"line 2: '#NAME\?' is no video id"):
+    with pytest.raises(DatasetError, match=r"row 2: '#NAME\?' is no video id"):
         audio_files("audioset", tmp_path, "test")
 
 

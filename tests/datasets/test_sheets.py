@@ -14,6 +14,7 @@ PLAIN = HEADER + "q1,réf,1.5,4.25,unanimity\nq2,r2,0,60,single\n"
     [
         PLAIN.encode("utf-8-sig"),
         PLAIN.encode("utf-16"),
+        PLAIN.encode("cp1252"),
         PLAIN.replace("\n", "\r\n").encode(),
         PLAIN.replace("\n", "\r").encode(),
         PLAIN.replace("\n", "\n,,,,\n\n").encode(),
@@ -37,13 +38,13 @@ def test_every_saved_form_reads_the_same(tmp_path, saved):
     [
         (b"", "no header"),
         (PLAIN.replace("query_end", "stop").encode(), "no header with the columns"),
-        (PLAIN.encode("cp1252"), "not UTF-8"),
-        (PLAIN.replace(".", ",").encode(), "line 2: more cells"),
-        (PLAIN.replace("60", "1:00").encode(), "line 3: query_end is '1:00'"),
-        (PLAIN.replace("60", "nan").encode(), "line 3: query_end is 'nan'"),
-        (PLAIN.replace("4.25", "1").encode(), "line 2: query_end is before"),
-        (PLAIN.replace("q2", "").encode(), "line 3: query is empty"),
-        (PLAIN.replace("single", "maybe").encode(), "line 3: x_tag is 'maybe'"),
+        (bytes(range(256)), "not a table"),
+        (PLAIN.replace(".", ",").encode(), "row 2: more cells"),
+        (PLAIN.replace("60", "1:00").encode(), "row 3: query_end is '1:00'"),
+        (PLAIN.replace("60", "nan").encode(), "row 3: query_end is 'nan'"),
+        (PLAIN.replace("4.25", "1").encode(), "row 2: query_end is before"),
+        (PLAIN.replace("q2", "").encode(), "row 3: query is empty"),
+        (PLAIN.replace("single", "maybe").encode(), "row 3: x_tag is 'maybe'"),
     ],
 )
 def test_what_cannot_be_read_safely_is_refused_with_the_cause(tmp_path, saved, cause):
