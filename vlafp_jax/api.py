@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from vlafp_jax.catalog import CatalogInfo, Reference, Store
+from vlafp_jax.catalog.metadata import Changes
 from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs import identifying, indexing
 from vlafp_jax.jobs.engine import Engine
@@ -62,17 +63,20 @@ class Catalog:
         return added
 
     def add(
-        self, audio: StrPath | np.ndarray, *, name: str, sample_rate: int | None = None
+        self,
+        audio: StrPath | np.ndarray,
+        *,
+        name: str,
+        sample_rate: int | None = None,
+        metadata: Changes | None = None,
     ) -> Reference:
         """Add one recording under a name of your choice, replacing any of that name."""
         source = as_audio(audio, sample_rate)
         if isinstance(source, Samples):
             source = Samples(source.values, source.rate, name)
-        fingerprints = indexing.fingerprint_reference(self._engine, source)
-        path = source if isinstance(source, str) else None
-        reference = self._store.add(fingerprints, path=path, name=name)
-        self._store.update_index()
-        return reference
+        return indexing.add_reference(
+            self._engine, self._store, source, name=name, metadata=metadata
+        )
 
     def match(
         self,

@@ -92,8 +92,8 @@ def test_other_weights_are_refused(store, tmp_path):
 
 def test_a_newer_format_is_refused(store):
     with closing(sqlite3.connect(store.database.file)) as connection:
-        connection.execute("PRAGMA user_version = 2")
-    with pytest.raises(CatalogError, match=r"format 2.*upgrade"):
+        connection.execute("PRAGMA user_version = 3")
+    with pytest.raises(CatalogError, match=r"format 3.*upgrade"):
         Store.open(store.path)
 
 

@@ -3,12 +3,14 @@
 import os
 import stat
 import zlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from vlafp_jax.errors import AudioError
+from vlafp_jax.records import Label
 
 StrPath = str | os.PathLike[str]
 _SAMPLE_BYTES = 4096
@@ -24,6 +26,13 @@ class Reference:
     duration: float  # seconds
     segments: int
     added: datetime  # UTC
+    _: KW_ONLY
+    reference_id: str = ""  # outlasts renaming, indexing again and upgrading
+    metadata: Mapping[str, str] = field(default_factory=dict, hash=False)
+
+    @property
+    def label(self) -> Label:
+        return Label(self.name, self.reference_id, self.metadata)
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,7 @@ class CatalogInfo:
     references: int
     segments: int
     duration: float  # seconds
-    bytes: int  # everything on disk, the weights included
+    bytes: int  # the database with its weights, and the search index
     weights_bytes: int
     shards: int  # 0 while the search is exact
     indexed_segments: int  # those in shards; the rest are searched exactly

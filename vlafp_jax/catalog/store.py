@@ -1,24 +1,26 @@
 """A catalogue on disk."""
 
+import sqlite3
 import threading
 import zlib
 from collections import OrderedDict
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from vlafp_jax.catalog import verifying
+from vlafp_jax.catalog import metadata, verifying
 from vlafp_jax.catalog.descriptions import CatalogInfo, FileStamp, Reference, StrPath
 from vlafp_jax.catalog.search import sharding
 from vlafp_jax.catalog.search.snapshot import Scanner, View, scan_here
-from vlafp_jax.catalog.storage import adding, database, naming, rows
+from vlafp_jax.catalog.storage import adding, database, details, naming, rows
 from vlafp_jax.catalog.storage.codec import SEGMENT_BITS, SEGMENT_MASK, Codec, decode_times
-from vlafp_jax.errors import AudioError, CatalogError
+from vlafp_jax.errors import AudioError, CatalogError, ConfigError
 from vlafp_jax.model.weights import Weights
-from vlafp_jax.records import Fingerprints, Neighbours
+from vlafp_jax.records import Fingerprints, Label, Neighbours
 
 _CACHE_BYTES = 64 << 20
 
@@ -85,15 +87,17 @@ class Store:
             raise CatalogError(
                 f"{self.path} and {source} have different weights ({self._identity[:12]} and "
                 f"{identity[:12]}), so their fingerprints cannot be compared; re-index the audio "
-                "into one catalogue with `vlafp index`"
+                "with the same weights, as `vlafp upgrade` does"
             )
 
     def is_current(self, path: StrPath) -> bool:
         """Whether this file is indexed and has not changed since."""
         with self.database.reading() as connection:
             row = rows.find(connection, "path", naming.canonical(path))
+            if row is None or not row.is_sound() or not details.find(connection, row):
+                return False
         try:
-            return row is not None and row.is_sound() and row.stamp == FileStamp.of(path).to_bytes()
+            return row.stamp == FileStamp.of(path).to_bytes()
         except AudioError:
             return False
 
@@ -104,6 +108,8 @@ class Store:
         path: StrPath | None = None,
         name: str | None = None,
         stamp: FileStamp | None = None,
+        tags: Mapping[str, str] | None = None,
+        fields: metadata.Changes | None = None,
     ) -> Reference:
         """Commit a recording, in place of any with the same path or the same given name.
 
@@ -111,22 +117,25 @@ class Store:
         """
         if stamp is None and path is not None and Path(path).is_file():
             stamp = FileStamp.of(path)
-        parts = [fingerprints]
-        return self.commit(adding.prepare(self.codec, parts, path=path, name=name, stamp=stamp))
+        recording = adding.prepare(
+            self.codec, [fingerprints], path=path, name=name, stamp=stamp, tags=tags, fields=fields
+        )
+        return self.commit(recording)
 
     def commit(self, recording: adding.Prepared) -> Reference:
         """Like `add`, for a recording that is already encoded."""
-        with self.database.writing() as connection:
-            row = adding.put(connection, self.codec, recording)
+        with self.writing() as connection:
+            reference = self._describe(connection, adding.put(connection, self.codec, recording))
         self.refresh()
-        return row.reference()
+        return reference
 
     def remove(self, name: str) -> None:
-        """Remove a reference by its name, or by the path that it was indexed from."""
-        with self.database.writing() as connection:
+        """Remove a reference by its name, the path that it was indexed from, or its id."""
+        with self.writing() as connection:
             row = rows.find(connection, "name", rows.to_bytes(name))
             if row is None and "\0" not in name:
                 row = rows.find(connection, "path", naming.canonical(name))
+            row = row or details.holder(connection, name)
             if row is None:
                 raise CatalogError(
                     f"{self.path}: has no reference named {name!r}; `vlafp list` shows the names"
@@ -134,10 +143,35 @@ class Store:
             rows.delete(connection, row)
         self.refresh()
 
+    def rename(self, reference_id: str, name: str) -> Reference:
+        """Give a reference a name that no other has."""
+        with self.writing() as connection:
+            row = self._holder(connection, reference_id)
+            if not name or rows.find(connection, "name", rows.to_bytes(name)) not in (None, row):
+                raise ConfigError(f"{self.path}: the name {name!r} is empty or taken; use another")
+            rows.rename(connection, row, rows.to_bytes(name), may_grow=False)
+            return self._describe(connection, self._holder(connection, reference_id))
+
+    def set_metadata(self, reference_id: str, fields: metadata.Changes) -> Reference:
+        """Set some fields, and leave the others."""
+        return self.set_all_metadata({reference_id: fields})[0]
+
+    def set_all_metadata(self, changes: Mapping[str, metadata.Changes]) -> list[Reference]:
+        """The same for several references, by their ids: all of it, or none."""
+        changed = []
+        with self.writing() as connection:
+            for reference_id, given in changes.items():
+                row = self._holder(connection, reference_id)
+                before = details.read(connection, self.path, row)
+                fields = metadata.updated(before.fields, given, before.tags)
+                details.write(connection, row, before._replace(fields=fields))
+                changed.append(self._describe(connection, row))
+        return changed
+
     def merge(self, other: "Store") -> int:
         """Copy the references that this catalogue lacks, and return how many there were."""
         self.require_weights(other._identity, other.path)
-        copied = adding.merge(other.database, self.database, self.codec)
+        copied = adding.merge(other.database, self.writing, self.codec)
         self.refresh()
         return copied
 
@@ -146,30 +180,36 @@ class Store:
         sharding.update(self.database, self.codec, mapper)
         self.refresh()
 
-    def references(self) -> list[Reference]:
-        """Every reference, oldest first."""
+    def references(self, after: int = 0, limit: int | None = None) -> list[Reference]:
+        """Every reference, oldest first; or a page of those whose integer id is past `after`."""
         with self.database.reading() as connection:
-            found = list(map(rows.Row._make, connection.execute("SELECT * FROM recordings")))
-        for row in found:
-            if not row.is_sound():
-                raise rows.damaged_reference(self.path, row)
-        return [row.reference() for row in found]
+            found = connection.execute(
+                "SELECT * FROM recordings WHERE id > ? ORDER BY id LIMIT ?",
+                (after, -1 if limit is None else limit),
+            ).fetchall()
+            return [self._describe(connection, rows.Row(*row)) for row in found]
+
+    def reference(self, reference_id: str) -> Reference | None:
+        with self.database.reading() as connection:
+            row = details.holder(connection, reference_id)
+            return row and self._describe(connection, row)
 
     def info(self) -> CatalogInfo:
         with self.database.reading() as connection:
             references, segments, duration = connection.execute(
                 "SELECT count(*), total(segments), total(duration) FROM recordings"
             ).fetchone()
+            format = database.format_of(connection)
             shards, indexed = connection.execute(
                 "SELECT count(*), total(segments - removed_segments) FROM shards"
             ).fetchone()
         size = 0
-        for file in self.path.rglob("*"):
+        for file in (self.database.file, *self.path.glob(f"{sharding.FOLDER}/*")):
             with suppress(OSError):  # a writer's temporary file may be gone already
                 size += file.stat().st_size if file.is_file() else 0
         return CatalogInfo(
             path=str(self.path),
-            format=database.FORMAT,
+            format=format,
             weights=self._identity,
             dimension=self.codec.dimension,
             references=references,
@@ -193,6 +233,7 @@ class Store:
     def refresh(self) -> bool:
         """Pick up what others have committed, and say whether there was anything."""
         with self._lock, self.database.reading() as connection:
+            self._require_own_weights(connection)
             (segments,) = connection.execute("SELECT total(segments) FROM totals").fetchone()
             (others,) = connection.execute("PRAGMA data_version").fetchone()
             version = (others, connection.total_changes)
@@ -213,6 +254,8 @@ class Store:
                 "weights than the query's; use the catalogue's own weights, or re-index"
             )
         with self._lock:
+            with self.database.reading() as connection:
+                self._require_own_weights(connection)
             if self._view is None or self._view_is_stale:
                 self._view = View(self.database, self.codec, self._view)
                 self._view_is_stale = False
@@ -222,15 +265,20 @@ class Store:
         return Neighbours(labels >> SEGMENT_BITS, segments, scores.clip(-1, 1))
 
     def name(self, reference_id: int) -> str:
-        """A reference's name, even if it has been removed since a search found it."""
+        return self.label(reference_id).name
+
+    def label(self, reference_id: int) -> Label:
+        """What records say of a reference, even if it was removed since a search found it."""
         with self.database.reading() as connection:
-            row = rows.find(connection, "id", int(reference_id))
-            removed = connection.execute(
-                "SELECT name FROM removed WHERE id = ?", (int(reference_id),)
-            ).fetchone()
-        if row is None and removed is None:
-            raise database.damaged(self.path, f"reference {reference_id} is missing")
-        return rows.to_text(row.name if row else removed[0])
+            if row := rows.find(connection, "id", int(reference_id)):
+                return self._describe(connection, row).label
+            removed = details.removed_label(connection, int(reference_id))
+            if removed is None:
+                raise database.damaged(self.path, f"reference {reference_id} is missing")
+            successor = details.holder(connection, removed[1])
+            return Label(
+                *removed, self._describe(connection, successor).metadata if successor else {}
+            )
 
     def fingerprints(self, reference_id: int) -> Fingerprints:
         """A reference's fingerprints; may be empty if it has been removed since it was found."""
@@ -239,19 +287,48 @@ class Store:
             if reference_id in self._cache:
                 self._cache.move_to_end(reference_id)
                 return self._cache[reference_id]
-        loaded = rows.load(self.database, self.codec, reference_id)
+        loaded = adding.load(self.database, self.codec, reference_id)
         if loaded is None:
             nothing = np.empty((0, self.codec.dimension), np.float32)
             return Fingerprints(nothing, np.empty(0), np.empty(0), 0.0)
-        row, codes = loaded
-        found = Fingerprints(self.codec.decode(codes), *decode_times(row.times), row.duration)
+        starts, ends = decode_times(loaded.row.times)
+        vectors = self.codec.decode(loaded.codes)
+        found = Fingerprints(vectors, starts, ends, loaded.row.duration, loaded.sketch)
         with self._lock:
             if reference_id not in self._cache:
                 self._cache[reference_id] = found
-                self._cached_bytes += found.vectors.nbytes
+                self._cached_bytes += _size(found)
             while self._cached_bytes > _CACHE_BYTES and len(self._cache) > 1:
-                self._cached_bytes -= self._cache.popitem(last=False)[1].vectors.nbytes
+                self._cached_bytes -= _size(self._cache.popitem(last=False)[1])
         return found
+
+    @contextmanager
+    def writing(self) -> Iterator[sqlite3.Connection]:
+        """A transaction on the references, in which an earlier format is migrated first."""
+        with self.database.writing() as connection:
+            self._require_own_weights(connection)
+            details.migrate(connection)
+            yield connection
+
+    def _require_own_weights(self, connection: sqlite3.Connection) -> None:
+        if connection.execute("SELECT identity FROM model").fetchone() != (self._identity,):
+            raise CatalogError(
+                f"{self.path}: was upgraded to other weights while it was open; run the command "
+                "again, or open it again"
+            )
+
+    def _describe(self, connection: sqlite3.Connection, row: rows.Row) -> Reference:
+        if not row.is_sound():
+            raise rows.damaged_reference(self.path, row)
+        described = details.read(connection, self.path, row)
+        return row.reference(described.reference_id, described.metadata)
+
+    def _holder(self, connection: sqlite3.Connection, reference_id: str) -> rows.Row:
+        if row := details.holder(connection, reference_id):
+            return row
+        raise CatalogError(
+            f"{self.path}: has no reference with the id {reference_id!r}; `vlafp list` shows them"
+        )
 
     def _read_weights(self) -> Weights:
         checksum, data = self._model("checksum, CAST(weights AS BLOB)")
@@ -265,3 +342,7 @@ class Store:
         if found is None:
             raise database.damaged(self.path, "it has lost its weights")
         return found
+
+
+def _size(fingerprints: Fingerprints) -> int:
+    return fingerprints.vectors.nbytes + len(fingerprints.sketch)

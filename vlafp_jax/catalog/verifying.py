@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from vlafp_jax.catalog.search import sharding
-from vlafp_jax.catalog.storage import rows
+from vlafp_jax.catalog.storage import adding, rows
 from vlafp_jax.catalog.storage.codec import Codec
 from vlafp_jax.catalog.storage.database import Database, damaged
 from vlafp_jax.errors import CatalogError
@@ -17,7 +17,7 @@ def find_problems(database: Database, codec: Codec) -> list[str]:
     with noting(problems):
         for row in rows.scan(database):
             with noting(problems):
-                rows.load(database, codec, row.id)
+                adding.load(database, codec, row.id)
     with noting(problems):
         for record in sharding.shard_records(database):
             with noting(problems):

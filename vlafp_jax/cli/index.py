@@ -34,7 +34,7 @@ def run(arguments: Namespace, console: Console) -> None:
             from vlafp_jax.cluster import Cluster
 
             cluster = stack.enter_context(Cluster(arguments.scheduler))
-            results = indexing.index_on_cluster(cluster, store, paths)
+            results = cluster.index_files(store, paths)
         else:
             results = indexing.index_files(Engine(store.weights), store, paths)
         console.start_progress(len(paths), "file")

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import os
 from collections import ChainMap, defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,18 +12,20 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from vlafp_jax.catalog import Store
+from vlafp_jax.catalog import Reference, Store
 from vlafp_jax.catalog.descriptions import StrPath
 from vlafp_jax.catalog.search.exact import Hits
 from vlafp_jax.catalog.search.sharding import ShardRecord, Span
 from vlafp_jax.cluster import tasks
 from vlafp_jax.errors import AudioError, VlafpError
+from vlafp_jax.jobs.indexing import require_file
 from vlafp_jax.model.weights import Weights
-from vlafp_jax.records import Fingerprints, Neighbours
+from vlafp_jax.records import Fingerprints, Label, Neighbours
 
 _log = logging.getLogger(__name__)
 _FILES_AHEAD = 4  # for each worker thread: enough that one long file leaves none idle for long
 _P = TypeVar("_P", bound=StrPath)
+_Read = tuple[tasks.Outcome, dict[str, str]]  # with the file's tags
 
 
 class ClusterError(VlafpError):
@@ -73,6 +75,9 @@ class Cluster:
         self, paths: Iterable[_P], weights: Weights
     ) -> Iterator[tuple[_P, tasks.Outcome]]:
         """Each file with its fingerprints and stamp, or with its error, in the order given."""
+        return ((path, outcome) for path, (outcome, _) in self._read(paths, weights))
+
+    def _read(self, paths: Iterable[_P], weights: Weights) -> Iterator[tuple[_P, _Read]]:
         with self._explained():
             ahead = _FILES_AHEAD * max(sum(self._client.nthreads().values()), 1)
             # A task, since scattered data would be lost with the worker that held it.
@@ -85,6 +90,28 @@ class Cluster:
                     yield _collect(*pending.popleft())
             while pending:
                 yield _collect(*pending.popleft())
+
+    def index_files(
+        self, store: Store, paths: Iterable[str]
+    ) -> Generator[Reference | AudioError | None, None, None]:
+        """Like `indexing.index_files`, with the fingerprinting done by the workers."""
+        changed = []
+        for path in paths:
+            try:
+                require_file(path)
+            except AudioError as error:
+                yield error
+                continue
+            if store.is_current(path):
+                yield None
+            else:
+                changed.append(path)
+        for done, (result, tags) in self._read(changed, store.weights):
+            if isinstance(result, AudioError):
+                yield result
+            else:
+                yield store.add(result[0], path=done, stamp=result[1], tags=tags)
+        self.update_index(store)
 
     def update_index(self, store: Store) -> None:
         """`Store.update_index`, with the shards built by the workers."""
@@ -175,6 +202,9 @@ class ClusterLibrary:
     def name(self, reference_id: int) -> str:
         return self._store.name(reference_id)
 
+    def label(self, reference_id: int) -> Label:
+        return self._store.label(reference_id)
+
     def fingerprints(self, reference_id: int) -> Fingerprints:
         return self._store.fingerprints(reference_id)
 
@@ -182,16 +212,17 @@ class ClusterLibrary:
         return self._store.refresh()
 
 
-def _collect(path: _P, job: Any) -> tuple[_P, tasks.Outcome]:
+def _collect(path: _P, job: Any) -> tuple[_P, _Read]:
     from distributed import KilledWorker
 
     try:
-        outcome, warnings = job.result()
+        outcome, warnings, tags = job.result()
     except KilledWorker:
-        return path, AudioError(f"{path}: every worker that read it died; check the workers' logs")
+        error = AudioError(f"{path}: every worker that read it died; check the workers' logs")
+        return path, (error, {})
     for warning in warnings:
         _log.warning("%s", warning)
-    return path, outcome
+    return path, (outcome, tags)
 
 
 def _holder(shard: str, workers: list[str]) -> str | None:

@@ -12,6 +12,7 @@ from vlafp_jax.catalog.search.exact import Hits
 from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.jobs.indexing import fingerprint_reference
+from vlafp_jax.jobs.tags import read_tags
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
 
@@ -28,6 +29,7 @@ Outcome = tuple[Fingerprints, FileStamp] | AudioError
 class Report(NamedTuple):
     outcome: Outcome
     warnings: list[str]
+    tags: dict[str, str]
 
 
 class _FileWarnings(logging.Handler):
@@ -49,9 +51,9 @@ def fingerprint_file(path: Path, weights: Weights) -> Report:
     try:
         stamp = FileStamp.of(path)
         fingerprints = fingerprint_reference(_engine(weights), str(path))
-        return Report((fingerprints, stamp), warnings.messages)
+        return Report((fingerprints, stamp), warnings.messages, read_tags(path))
     except AudioError as error:
-        return Report(error, warnings.messages)
+        return Report(error, warnings.messages, {})
     finally:
         logger.removeHandler(warnings)
 

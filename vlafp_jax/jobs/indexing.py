@@ -3,22 +3,21 @@
 import threading
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vlafp_jax.audio.address import STANDARD_INPUT, is_address
 from vlafp_jax.audio.decode import declared_seconds
 from vlafp_jax.catalog import FileStamp, Reference, Store
+from vlafp_jax.catalog.metadata import Changes, checked
 from vlafp_jax.catalog.storage import adding
+from vlafp_jax.catalog.storage.codec import Codec
 from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.engine import Engine, for_each_file
 from vlafp_jax.jobs.inputs import Audio, StrPath, decoding, name_of
+from vlafp_jax.jobs.tags import read_tags
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
-
-if TYPE_CHECKING:
-    from vlafp_jax.cluster import Cluster
 
 MIN_REFERENCE_SECONDS = 1.0
 MAX_REFERENCE_HOURS = 24
@@ -67,18 +66,23 @@ def _reference_parts(
         raise AudioError(f"{name}: is all silence; check the recording")
 
 
+def prepare_file(
+    engine: Engine, codec: Codec, path: str, cancel: threading.Event | None = None
+) -> adding.Prepared:
+    """A file as a catalogue stores it, ready to commit."""
+    stamp = FileStamp.of(path)
+    with closing(_reference_parts(engine, path, cancel)) as parts:
+        return adding.prepare(codec, parts, path=path, stamp=stamp, tags=read_tags(path))
+
+
 def index_files(
     engine: Engine, store: Store, paths: Iterable[str]
 ) -> Generator[Reference | AudioError | None, None, None]:
     """For each path in order, its committed reference, its error, or None if it is unchanged."""
 
     def work(path: str, cancel: threading.Event) -> adding.Prepared | None:
-        _require_file(path)
-        if store.is_current(path):
-            return None
-        stamp = FileStamp.of(path)
-        with closing(_reference_parts(engine, path, cancel)) as parts:
-            return adding.prepare(store.codec, parts, path=path, stamp=stamp)
+        require_file(path)
+        return None if store.is_current(path) else prepare_file(engine, store.codec, path, cancel)
 
     with closing(for_each_file(work, paths)) as results:
         for _, result in results:
@@ -86,30 +90,30 @@ def index_files(
     store.update_index()
 
 
-def index_on_cluster(
-    cluster: "Cluster", store: Store, paths: Iterable[str]
-) -> Generator[Reference | AudioError | None, None, None]:
-    """Like `index_files`, with the fingerprinting done by the cluster's workers."""
-    changed = []
-    for path in paths:
-        try:
-            _require_file(path)
-        except AudioError as error:
-            yield error
-            continue
-        if store.is_current(path):
-            yield None
-        else:
-            changed.append(path)
-    for done, result in cluster.fingerprint(changed, store.weights):
-        if isinstance(result, AudioError):
-            yield result
-        else:
-            yield store.add(result[0], path=done, stamp=result[1])
-    cluster.update_index(store)
+def add_reference(
+    engine: Engine,
+    store: Store,
+    audio: Audio,
+    *,
+    name: str,
+    metadata: Changes | None = None,
+    keep_path: bool = True,
+) -> Reference:
+    """Add one recording under a given name. Without its path, it cannot be upgraded."""
+    path = audio if isinstance(audio, str) else None
+    fields = checked(metadata or {})
+    reference = store.add(
+        fingerprint_reference(engine, audio),
+        path=path if keep_path else None,
+        name=name,
+        tags=read_tags(path) if path else None,
+        fields=fields,
+    )
+    store.update_index()
+    return reference
 
 
-def _require_file(path: str) -> None:
+def require_file(path: str) -> None:
     if path == STANDARD_INPUT or is_address(path):
         raise AudioError(f"{name_of(path)}: a reference must be a file; save it to one first")
 

@@ -4,21 +4,26 @@ import logging
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from vlafp_jax.catalog import metadata
 from vlafp_jax.catalog.descriptions import FileStamp, StrPath
-from vlafp_jax.catalog.storage import naming, rows
+from vlafp_jax.catalog.storage import details, naming, rows
 from vlafp_jax.catalog.storage.codec import SEGMENT_MASK, Codec, encode_times
 from vlafp_jax.catalog.storage.database import Database
+from vlafp_jax.catalog.storage.details import Details
 from vlafp_jax.errors import CatalogError
 from vlafp_jax.records import Fingerprints
 
 _log = logging.getLogger(__name__)
 _MERGE_BATCH_BYTES = 1 << 20
+
+Transaction = Callable[[], AbstractContextManager[sqlite3.Connection]]
 
 
 class Prepared(NamedTuple):
@@ -26,6 +31,8 @@ class Prepared(NamedTuple):
 
     row: rows.Row
     codes: np.ndarray
+    details: Details = Details()
+    sketch: bytes = b""
 
 
 def prepare(
@@ -35,10 +42,13 @@ def prepare(
     path: StrPath | None = None,
     name: str | None = None,
     stamp: FileStamp | None = None,
+    tags: Mapping[str, str] | None = None,
+    fields: metadata.Changes | None = None,
 ) -> Prepared:
     """Each part is encoded as it comes, so a long recording is never held as floats."""
     if name == "" or (name is None and path is None):
         raise CatalogError("a reference has no name; give it a name or a path")
+    described = Details(tags=tags or {}, fields=metadata.checked(fields or {}))
     encoded = []
     for part in parts:
         if problem := _problem(codec, part):
@@ -61,34 +71,55 @@ def prepare(
         times=encode_times(whole.starts, whole.ends),
         codes_checksum=zlib.crc32(codes.tobytes()),
     )
-    return Prepared(row, codes)
+    return Prepared(row, codes, described, whole.sketch)
+
+
+def load(database: Database, codec: Codec, row_id: int) -> Prepared | None:
+    """All that is stored of a recording, checked; None if it has been removed."""
+    loaded = rows.load(database, codec, row_id)
+    with database.reading() as connection:
+        row = rows.find(connection, "id", row_id)
+        if loaded is None or row is None:
+            return None
+        described = details.read(connection, database.folder, row)
+        return Prepared(*loaded, described, details.read_sketch(connection, database.folder, row))
 
 
 def put(connection: sqlite3.Connection, codec: Codec, recording: Prepared) -> rows.Row:
-    """Add a recording in place of any with its path or its given name."""
-    row = recording.row
-    if same_file := rows.find(connection, "path", row.path):
-        rows.delete(connection, same_file)
-    if row.path and row.file_name:
+    """Add a recording in place of any with its path or its given name, whose id and fields stay."""
+    row, described = recording.row, recording.details
+    is_named = not (row.path and row.file_name)
+    before = Details(described.reference_id)
+    for column, value in (("path", row.path), ("name", row.name if is_named else None)):
+        if replaced := rows.find(connection, column, value):
+            before = details.find(connection, replaced) or before
+            rows.delete(connection, replaced)
+    if row.path and not is_named:
         row = row._replace(name=naming.claim_name(connection, row.path))
-    elif same_name := rows.find(connection, "name", row.name):
-        rows.delete(connection, same_name)
-    return rows.insert(connection, codec, row, recording.codes)
+    fields = metadata.updated(before.fields, described.fields, described.tags)
+    described = described._replace(reference_id=before.reference_id, fields=fields)
+    return insert(connection, codec, recording._replace(row=row, details=described))
 
 
-def merge(source: Database, target: Database, codec: Codec) -> int:
+def insert(connection: sqlite3.Connection, codec: Codec, recording: Prepared) -> rows.Row:
+    row = rows.insert(connection, codec, recording.row, recording.codes)
+    details.insert(connection, row, recording.details, recording.sketch)
+    return row
+
+
+def merge(source: Database, writing: Transaction, codec: Codec) -> int:
     """Copy what the target lacks, in batches; running it again finishes an interrupted merge."""
     copied = size = 0
     batch: list[Prepared] = []
 
     def commit() -> int:
-        with target.writing() as connection:
+        with writing() as connection:
             return sum(_copy(connection, codec, recording) for recording in batch)
 
     for row in rows.scan(source):
-        if loaded := rows.load(source, codec, row.id):
-            batch.append(Prepared(*loaded))
-            size += loaded[1].nbytes
+        if recording := load(source, codec, row.id):
+            batch.append(recording)
+            size += recording.codes.nbytes + len(recording.sketch)
         if size >= _MERGE_BATCH_BYTES:
             copied += commit()
             batch, size = [], 0
@@ -97,7 +128,7 @@ def merge(source: Database, target: Database, codec: Codec) -> int:
 
 def _copy(connection: sqlite3.Connection, codec: Codec, recording: Prepared) -> bool:
     """Unlike `put` this replaces nothing: two machines may hold different audio at one path."""
-    row, codes = recording
+    row = recording.row
     same_file = rows.find(connection, "path", row.path)
     if same_file and _same_audio(same_file, row):
         return False
@@ -115,11 +146,14 @@ def _copy(connection: sqlite3.Connection, codec: Codec, recording: Prepared) -> 
             "%r names other audio here; merged as %r", rows.to_text(row.name), rows.to_text(name)
         )
     row = row._replace(name=name, file_name=None, path=None if same_file else row.path)
-    rows.insert(connection, codec, row, codes)
+    insert(connection, codec, recording._replace(row=row))
     return True
 
 
 def _same_audio(one: rows.Row, other: rows.Row) -> bool:
+    # One file gives other segments before and after `vlafp upgrade`, even with the same weights.
+    if one.path and one.stamp and (one.path, one.stamp) == (other.path, other.stamp):
+        return True
     return (one.segments, one.codes_checksum) == (other.segments, other.codes_checksum)
 
 

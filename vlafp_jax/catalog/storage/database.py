@@ -10,19 +10,27 @@ from pathlib import Path
 
 from vlafp_jax.errors import CatalogError
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "catalog.sqlite"
 _APPLICATION_ID = int.from_bytes(b"VLFP")
 _DRAFT_NAME = "catalog.draft"
 _LOCK_NAME = "lock"
 _WAIT_SECONDS = 600.0
 
+ADDED_IN_FORMAT_2 = (
+    """CREATE TABLE details (
+    id INTEGER PRIMARY KEY, reference_id TEXT NOT NULL UNIQUE, tags TEXT NOT NULL,
+    fields TEXT NOT NULL, indexed_in INTEGER NOT NULL, sketch_checksum INTEGER NOT NULL,
+    checksum INTEGER NOT NULL)""",
+    "CREATE TABLE sketches (id INTEGER PRIMARY KEY, sketch BLOB NOT NULL)",
+    "ALTER TABLE removed ADD COLUMN reference_id TEXT",
+    "PRAGMA user_version = 2",
+)
 _SCHEMA = f"""
 PRAGMA page_size = 4096;
 PRAGMA auto_vacuum = FULL;
 PRAGMA journal_mode = OFF;
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
 CREATE TABLE model (
     identity TEXT NOT NULL, dimension INTEGER NOT NULL, checksum INTEGER NOT NULL,
     weights BLOB NOT NULL);
@@ -39,6 +47,7 @@ CREATE TABLE shards (
     segments INTEGER NOT NULL, removed_segments INTEGER NOT NULL);
 CREATE TABLE totals (segments INTEGER NOT NULL);
 INSERT INTO totals VALUES (0);
+{";".join(ADDED_IN_FORMAT_2)};
 """
 
 
@@ -100,7 +109,7 @@ class Database:
             # Without it, a power cut just after a commit can bring the journal back and undo it.
             self._connection.execute("PRAGMA synchronous = EXTRA")
             (application,) = self._connection.execute("PRAGMA application_id").fetchone()
-            (version,) = self._connection.execute("PRAGMA user_version").fetchone()
+            version = format_of(self._connection)
         if application != _APPLICATION_ID or version < 1:
             raise damaged(self.folder, "it has no catalogue header")
         if version > FORMAT:
@@ -108,6 +117,11 @@ class Database:
                 f"{self.folder}: has format {version}, and this release reads up to {FORMAT}; "
                 "upgrade vlafp-jax"
             )
+
+
+def format_of(connection: sqlite3.Connection) -> int:
+    """Asked in each transaction, since another process may migrate the file at any time."""
+    return connection.execute("PRAGMA user_version").fetchone()[0]
 
 
 def create(folder: Path, *, identity: str, dimension: int, weights: bytes) -> None:

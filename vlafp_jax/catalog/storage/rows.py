@@ -5,7 +5,7 @@ import os
 import sqlite3
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -49,10 +49,11 @@ class Row(NamedTuple):
         except (TypeError, struct.error):  # damage can change a column's type
             return False
 
-    def reference(self) -> Reference:
+    def reference(self, reference_id: str, metadata: Mapping[str, str]) -> Reference:
         path = None if self.path is None else os.fsdecode(self.path)
         added = datetime.fromtimestamp(self.added, UTC)
-        return Reference(self.id, to_text(self.name), path, self.duration, self.segments, added)
+        facts = (self.id, to_text(self.name), path, self.duration, self.segments, added)
+        return Reference(*facts, reference_id=reference_id, metadata=metadata)
 
 
 def to_text(name: object) -> str:
@@ -101,11 +102,13 @@ def insert(connection: sqlite3.Connection, codec: Codec, row: Row, codes: np.nda
     return row
 
 
-def rename(connection: sqlite3.Connection, row: Row, name: bytes) -> None:
+def rename(connection: sqlite3.Connection, row: Row, name: bytes, *, may_grow: bool = True) -> None:
+    renamed = row._replace(name=name, file_name=row.file_name if may_grow else None)
     # A fresh checksum must not vouch for a damaged row.
-    checksum = row._replace(name=name).expected_checksum() if row.is_sound() else row.checksum
+    checksum = renamed.expected_checksum() if row.is_sound() else row.checksum
     connection.execute(
-        "UPDATE recordings SET name = ?, checksum = ? WHERE id = ?", (name, checksum, row.id)
+        "UPDATE recordings SET name = ?, file_name = ?, checksum = ? WHERE id = ?",
+        (name, renamed.file_name, checksum, row.id),
     )
 
 
@@ -113,7 +116,12 @@ def delete(connection: sqlite3.Connection, row: Row) -> None:
     connection.execute("DELETE FROM recordings WHERE id = ?", (row.id,))
     connection.execute("DELETE FROM chunks WHERE label BETWEEN ? AND ?", _label_range(row.id))
     # A running monitor may still ask for the name, and shards still hold the segments.
-    connection.execute("INSERT INTO removed VALUES (?, ?)", (row.id, row.name))
+    connection.execute(
+        "INSERT INTO removed VALUES (?, ?, (SELECT reference_id FROM details WHERE id = ?))",
+        (row.id, row.name, row.id),
+    )
+    connection.execute("DELETE FROM details WHERE id = ?", (row.id,))
+    connection.execute("DELETE FROM sketches WHERE id = ?", (row.id,))
     connection.execute("UPDATE totals SET segments = segments - ?", (row.segments,))
     connection.execute(
         "UPDATE shards SET removed_segments = removed_segments + ? "
