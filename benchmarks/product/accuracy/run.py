@@ -95,9 +95,9 @@ def _tool(name: str) -> Tool:
         threshold = FLAGS.threshold if FLAGS.threshold >= 0 else None
         return Vlafp(FLAGS.weights or None, FLAGS.label, threshold, FLAGS.wide)
     if name == "audfprint":
-        return Audfprint()
+        return Audfprint(decoded=True)
     if name == "audfprint-dense":
-        return Audfprint("audfprint2, dense", ("--density=100", "--fanout=8"))
+        return Audfprint("audfprint2, dense", ("--density=100", "--fanout=8"), decoded=True)
     if name == "olaf" and FLAGS.olaf:
         return Olaf(FLAGS.olaf)
     raise ConfigError(f"{name}: choose vlafp, audfprint, audfprint-dense, or olaf with --olaf=PATH")

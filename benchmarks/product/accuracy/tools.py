@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +14,18 @@ from typing import Protocol
 import numpy as np
 
 from benchmarks.product.accuracy.airings import Entry
-from vlafp_jax.audio.decode import read_blocks
+from vlafp_jax.audio.decode import load_audio, read_blocks
+from vlafp_jax.demo.broadcast import write_wav
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.threads import map_ahead
 
-_OLAF_RATE = 16_000
+_OLAF_RATE, _AUDFPRINT_RATE = 16_000, 11_025
+_AUDFPRINT_ON_WAV = """
+import runpy
+from audfprint2.utils import audio
+audio.HAVE_FFMPEG = False
+runpy.run_module("audfprint2", run_name="__main__")
+"""
 _AUDFPRINT_LINE = re.compile(
     r"Matched +(?P<length>\S+) s starting at +(?P<start>\S+) s in (?P<query>.+?) "
     r"to time +\S+ s in (?P<reference>.+?) with +(?P<count>\d+) of"
@@ -50,6 +58,7 @@ class Deaf:
 class Audfprint:
     name: str = "audfprint2"
     options: tuple[str, ...] = ()
+    decoded: bool = False  # give it WAV at its own rate: starting ffmpeg costs more than a clip
 
     def __post_init__(self) -> None:
         if not (shutil.which("audfprint", path=_with_scripts()) and shutil.which("ffmpeg")):
@@ -62,24 +71,29 @@ class Audfprint:
     def find(self, database: Path, queries: Sequence[Path], *, long: bool) -> list[list[Entry]]:
         most = "--max-matches=100" if long else "--max-matches=1"
         output = self._run("match", database, queries, most, "--find-time-range", "--verbose")
-        found: dict[str, list[Entry]] = {str(query): [] for query in queries}
+        found: dict[str, list[Entry]] = {query.name: [] for query in queries}
         for line in _AUDFPRINT_LINE.finditer(output):
             start = float(line["start"])
             name, end = Path(line["reference"]).name, start + float(line["length"])
-            found[line["query"]].append(Entry(name, start, end, score=int(line["count"])))
+            found[Path(line["query"]).name].append(
+                Entry(name, start, end, score=int(line["count"]))
+            )
         return [_merged(each) if long else each for each in found.values()]
 
     def _run(self, action: str, database: Path, files: Sequence[Path], *options: str) -> str:
-        listing = database / "files.txt"
-        listing.write_text("".join(f"{file}\n" for file in files))
-        command = [
-            "audfprint",
-            action,
-            str(listing),
-            "--list",
-            f"--dbase={database / 'table.pklz'}",
-        ]
-        return run_tool([*command, *self.options, *options], PATH=_with_scripts())
+        with tempfile.TemporaryDirectory(dir=database) as scratch:
+            program = [sys.executable, "-c", _AUDFPRINT_ON_WAV] if self.decoded else ["audfprint"]
+            if self.decoded:
+                files = [_resampled(file, Path(scratch, file.name)) for file in files]
+            listing = Path(scratch, "files.txt")
+            listing.write_text("".join(f"{file}\n" for file in files))
+            inputs = [action, str(listing), "--list", f"--dbase={database / 'table.pklz'}"]
+            return run_tool([*program, *inputs, *self.options, *options], PATH=_with_scripts())
+
+
+def _resampled(source: Path, copy: Path) -> Path:
+    write_wav(copy, np.clip(load_audio(source, _AUDFPRINT_RATE), -1, 1), _AUDFPRINT_RATE)
+    return copy
 
 
 @dataclass(frozen=True)
