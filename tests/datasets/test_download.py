@@ -120,3 +120,12 @@ def test_an_archive_cannot_write_outside_its_folder(server, tmp_path):
     with pytest.raises(DatasetError, match="cannot be unpacked"):
         fetch(server.offer(tarball("../../outside")), tmp_path / "data")
     assert not (tmp_path / "outside").exists()
+
+
+def test_an_archive_cannot_plant_a_link(server, tmp_path):
+    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w:gz") as archive:
+        link = tarfile.TarInfo("set/link")
+        link.type, link.linkname = tarfile.SYMTYPE, str(tmp_path)
+        archive.addfile(link)
+    with pytest.raises(DatasetError, match="cannot be unpacked"):
+        fetch(server.offer(buffer.getvalue()), tmp_path / "data")

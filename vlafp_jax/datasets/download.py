@@ -5,6 +5,7 @@ import http.client
 import logging
 import os
 import shutil
+import ssl
 import tarfile
 import tempfile
 import urllib.error
@@ -14,6 +15,7 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from pathlib import Path
 
+import truststore
 from filelock import FileLock
 
 from vlafp_jax.errors import DatasetError
@@ -106,7 +108,8 @@ def _continue_download(url: str, partial: Path) -> bool:
     have = _size(partial)
     request = urllib.request.Request(url, headers={"Range": f"bytes={have}-"} if have else {})
     try:
-        response = urllib.request.urlopen(request, timeout=TIMEOUT_SECONDS)
+        authorities = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        response = urllib.request.urlopen(request, timeout=TIMEOUT_SECONDS, context=authorities)
     except urllib.error.HTTPError as error:
         error.close()
         if have and error.code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
@@ -135,10 +138,24 @@ def _unpack(archive: Archive, file: Path, target: Path) -> None:
             if file.suffix == ".zip":
                 shutil.unpack_archive(file, destination)
             else:
-                shutil.unpack_archive(file, destination, filter="data")
+                _unpack_tar(file, destination)
         except (shutil.ReadError, tarfile.TarError, zipfile.BadZipFile, EOFError) as error:
             raise DatasetError(f"{file}: cannot be unpacked ({error}); delete it") from error
         if not staged.is_dir():
             raise DatasetError(f"{file}: holds no {archive.folder}; delete it and try again")
         target.parent.mkdir(parents=True, exist_ok=True)
         staged.replace(target)
+
+
+def _unpack_tar(file: Path, destination: Path) -> None:
+    """Only files and folders, and only inside `destination`. Python before 3.11.4 has no filter."""
+    root = destination.resolve()
+    with tarfile.open(file) as archive:
+        for member in archive:
+            path = (root / member.name).resolve()
+            if not path.is_relative_to(root) or not (member.isfile() or member.isdir()):
+                raise tarfile.TarError(f"{member.name} is not a plain file inside it")
+            (path if member.isdir() else path.parent).mkdir(parents=True, exist_ok=True)
+            if content := archive.extractfile(member):
+                with content, path.open("wb") as copy:
+                    shutil.copyfileobj(content, copy)
