@@ -1,9 +1,11 @@
 """Segments between the change points that PELT finds in the spectral entropy."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
+from vlafp_jax.errors import ConfigError
 from vlafp_jax.segment.base import ChangeSegmenter, Span
 
 _HORIZON_IN_MAX_SEGMENTS = 6
@@ -25,8 +27,7 @@ class PeltSegmenter(ChangeSegmenter):
         return spans, start
 
     def _solve(self, values: list[float], start: int, end: int) -> list[Span]:
-        import ruptures  # slow to import, and only this segmenter needs it
-
+        ruptures = _import_ruptures()
         changes = [end - start]
         if end - start >= 2 * self.min_frames:
             search = ruptures.KernelCPD(kernel="linear", min_size=self.min_frames)
@@ -38,3 +39,15 @@ class PeltSegmenter(ChangeSegmenter):
             parts = -(-(right - left) // self.max_frames)
             spans += pairwise(start + left + (right - left) * i // parts for i in range(parts + 1))
         return spans
+
+
+def _import_ruptures() -> Any:
+    """It is slow to import, has no wheel for the newest Pythons, and only this needs it."""
+    try:
+        import ruptures
+    except ImportError as error:
+        raise ConfigError(
+            "the pelt segmenter needs the package ruptures, which is not installed; run "
+            "`pip install ruptures` (from Python 3.14 that needs a C compiler), or choose another"
+        ) from error
+    return ruptures
