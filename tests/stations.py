@@ -19,10 +19,14 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(data)
 
     def download(self, data, *, cut=None):
-        self.send_response(200)
-        self.send_header("Content-Length", str(len(data)))
+        self.reply(200, {"Content-Length": len(data)}, data[:cut])
+
+    def reply(self, status, headers, data=b""):
+        self.send_response(status)
+        for name, value in headers.items():
+            self.send_header(name, str(value))
         self.end_headers()
-        self.wfile.write(data[:cut])
+        self.wfile.write(data)
 
     def hang(self):
         self.server.closing.wait(60)

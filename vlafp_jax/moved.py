@@ -7,6 +7,11 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "vlafp_jax.audio.container": "vlafp_jax.audio.stages.open",
+    "vlafp_jax.audio.chains": "vlafp_jax.audio.stages.splices",
+    "vlafp_jax.audio.packets": "vlafp_jax.audio.stages.decode",
+    "vlafp_jax.audio.mixing": "vlafp_jax.audio.stages.mix",
+    "vlafp_jax.audio.bulk": "vlafp_jax.audio.stages.bulk",
     "vlafp_jax.catalog.entries": "vlafp_jax.catalog.descriptions",
     "vlafp_jax.catalog.database": "vlafp_jax.catalog.storage.database",
     "vlafp_jax.catalog.rows": "vlafp_jax.catalog.storage.rows",

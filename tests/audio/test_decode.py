@@ -18,10 +18,10 @@ from scipy.signal import correlate, resample_poly
 
 from tests.media import encode, encode_video, write
 from vlafp_jax.audio import decode
-from vlafp_jax.audio.bulk import IrregularError
 from vlafp_jax.audio.decode import array_blocks, load_audio
 from vlafp_jax.audio.files import find_audio
-from vlafp_jax.audio.mixing import downmix
+from vlafp_jax.audio.stages.bulk import IrregularError
+from vlafp_jax.audio.stages.mix import downmix
 from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.errors import AudioError
 

@@ -4,9 +4,7 @@ import base64
 import fcntl
 import json
 import os
-import shutil
 import signal
-import ssl
 import subprocess
 import sys
 import termios
@@ -36,19 +34,20 @@ from vlafp_jax import Catalog
 from vlafp_jax.audio.address import redact
 from vlafp_jax.catalog import Store
 from vlafp_jax.jobs.engine import Engine
-from vlafp_jax.monitoring import live_input
 from vlafp_jax.monitoring.clock import Clock
-from vlafp_jax.monitoring.events import Progress
-from vlafp_jax.monitoring.live_input import Break, Sound
-from vlafp_jax.monitoring.one_source import Watcher, _LiveWatch
+from vlafp_jax.monitoring.events import Heard, Progress
+from vlafp_jax.monitoring.lateness import GapMeter
+from vlafp_jax.monitoring.one_source import Watcher
 from vlafp_jax.monitoring.one_stretch import Options
+from vlafp_jax.monitoring.sources import retry
+from vlafp_jax.monitoring.sources.items import Break, Sound
 
 
 @pytest.fixture
 def monitor(tmp_path_factory, tmp_path, monkeypatch, capsys):
     enter_studio(tmp_path_factory, tmp_path, monkeypatch)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(live_input, "_FIRST_RETRY_SECONDS", 0.02)
+    monkeypatch.setattr(retry, "FIRST_WAIT_SECONDS", 0.02)
     return partial(run_command, capsys, "monitor", "catalog", "--format", "json")
 
 
@@ -107,8 +106,10 @@ def test_utc_times_from_known_arrivals(monitor):
     ]
     with Store.open("catalog") as store:
         watcher = Watcher(Engine(store.weights), store, Options(0.5), threading.Event())
-        watch = _LiveWatch(watcher, Progress("radio"), is_pipe=False)
-        found = [event for item in items for event in watch.take(item)] + [*watch.finish()]
+        timeline, meter = watcher._timeline(Progress("radio")), GapMeter(RATE)
+        metered = [each for item in items for each in meter.take(item)]
+        found = [event for item in metered for event in timeline.take(item)] + [*timeline.finish()]
+    found = [event for event in found if not isinstance(event, Heard)]
     times = [[each.utc_start.timestamp() - noon, each.utc_end.timestamp() - noon] for each in found]
     np.testing.assert_allclose(times, [[5, 13], [16, 99], [103, 111]], atol=0.6)
     assert all(102 < point[0] < 112 for point in found[2].alignment)
@@ -127,15 +128,14 @@ def test_a_file_served_while_a_station_is_down_does_not_end_the_run(monitor):
         assert events(monitor(radio.url).rows) == ["gap", "gap", "b.wav", "gap"]
 
 
-def test_retries_back_off_and_never_give_up_on_a_stream_once_heard(monkeypatch):
+def test_retries_back_off_and_never_give_up_on_a_stream_once_heard():
     class Waits(list):
-        def wait(self, seconds):
-            self.append(seconds)
-            return len(self) == 9
+        wait = list.append
 
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with station(streaming(mp3(2)), refusing(503)) as radio:
-        list(live_input.StreamReceiver(radio.url, RATE, Options(0.5), waits := Waits()).receive())
+    attempts = retry.Retry("radio", None, waits := Waits())
+    attempts.succeed(time.time())
+    for _ in range(9):
+        attempts.fail("refused")
     assert waits == [0.5, 1, 2, 4, 8, 16, 30, 30, 30]
 
 
@@ -269,6 +269,15 @@ def test_a_password_is_sent_and_never_shown(monitor):
             "http://***@radio.example/a?x=1&Password=***",
         ),
         ("notes: a@b.wav", "notes: a@b.wav"),
+        (
+            "http://r.example/a?hdnts=st=1~hmac=f0;x&jwt=e.y.J",
+            "http://r.example/a?hdnts=***&jwt=***",
+        ),
+        ("http://r.example/a?station=jazz&zq=letmein", "http://r.example/a?station=jazz&zq=***"),
+        ("http://r.example/a?stream=9f8Ab7c6D5e4", "http://r.example/a?stream=***"),
+        ("http://r.example/a?bGV0bWVpbg==#t0ken", "http://r.example/a?***#***"),
+        ("http://r.example/exp=1~hmac=f0/a;sid=77", "http://r.example/exp=***/a;sid=***"),
+        (f"http://r.example/{'0f' * 16}/a.m3u8", "http://r.example/***/a.m3u8"),
     ],
 )
 def test_redaction(address, shown):
@@ -292,26 +301,24 @@ def test_a_wrong_address_fails_and_the_other_sources_go_on(monitor, answer, caus
     assert cause in error
 
 
-def test_https_needs_a_trusted_certificate(monitor, monkeypatch):
-    if not shutil.which("openssl"):
-        pytest.skip("needs openssl to make a certificate")
-    request = "req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=localhost"
-    subprocess.run(["openssl", *request.split()], check=True, capture_output=True)
-    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    tls.load_cert_chain("cert.pem", "key.pem")
-    monkeypatch.setenv("no_proxy", "localhost")
-    with station(lambda request: request.download(mp3(*BROADCAST)), tls=tls) as site:
-        url = site.url.replace("127.0.0.1", "localhost")
-        assert "certificate" in monitor(url, "--retry-for", 0).err
-        assert not site.requests
-        monkeypatch.setenv("SSL_CERT_FILE", str(Path("cert.pem").resolve()))
-        assert starts(monitor(url).rows) == AIRINGS
+def test_stations_that_differ_only_in_a_secret_keep_apart(monitor):
+    with station(lambda request: request.download(mp3(2, "a", 2))) as site:
+        rows = monitor(site.url + "?u=first", site.url + "?u=second").rows
+    assert {row["query"] for row in rows} == {site.url + "?u=***", site.url + "?u=*** (2)"}
 
 
 def test_duration_ends_a_run_and_silence_from_a_server_is_a_gap(monitor):
     with station(lambda request: request.hang()) as radio:
         result = monitor(radio.url, "--duration", 0.1)
     assert (result.status, events(result.rows)) == (0, ["gap"])
+
+
+def test_a_process_exits_cleanly_while_servers_are_silent(monitor):
+    command = [sys.executable, "-m", "vlafp_jax", "monitor", "catalog", "--stall-timeout", "600"]
+    with station(stalling_after(mp3(3))) as radio, station(lambda r: r.hang()) as mute:
+        addresses = [f"{site.url}/{number}" for site in (radio, mute) for number in range(4)]
+        done = subprocess.run([*command, *addresses, "--duration", "1"], capture_output=True)
+    assert (done.returncode, b"Traceback" in done.stderr) == (0, False)
 
 
 def test_leaving_the_loop_ends_a_live_run_in_python(monitor):

@@ -6,9 +6,17 @@ STANDARD_INPUT = "-"
 
 _SCHEME = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 _HOST_AND_PORT = re.compile(r"(\[[^\]]*\]|[^:]*)(:\d*)?")
-_SECRET_PARAMETER = re.compile(
-    r"([?&;][^=&;]*(?:pass|pw|token|secret|key|auth|sig|credential)[^=&;]*=)[^&]*", re.IGNORECASE
+_SECRET_NAME = re.compile(
+    "pass|pw|pin|tok|secret|key|auth|sig|cred|jwt|hdn|sess|code", re.IGNORECASE
 )
+# Any parameter may be a secret. Only these, which tell stations apart, may show a word.
+_PLAIN_NAME = re.compile(
+    "station|channel|stream|mount|format|type|codec|bitrate|quality|lang", re.IGNORECASE
+)
+_PLAIN_WORD = re.compile(r"/?[a-z._-]{1,20}\d{0,4}|\d{1,6}", re.IGNORECASE)
+_TOO_SHORT_FOR_A_SECRET = 3
+_PARAMETER = re.compile(r"(?<=[?&#])(?:([^=&#]*)=)?([^&#]+)")
+_IN_PATH = re.compile(r"(?<==)[^/]+|eyJ[\w.-]{16,}|[A-Za-z0-9]{32,}")
 
 
 def is_address(source: object) -> bool:
@@ -16,7 +24,7 @@ def is_address(source: object) -> bool:
 
 
 def redact(text: str) -> str:
-    """`text` with the password and tokens of the address in it, if any, replaced by `***`."""
+    """`text` with whatever could be a secret in its address, if it has one, replaced by `***`."""
     scheme = _SCHEME.search(text)
     if scheme is None:
         return text
@@ -26,4 +34,17 @@ def redact(text: str) -> str:
     if "@" in rest and ("@" in authority or not _HOST_AND_PORT.fullmatch(authority)):
         login, _, rest = rest.rpartition("@")
         head += f"{login.partition(':')[0]}:***@" if ":" in login else "***@"
-    return head + _SECRET_PARAMETER.sub(r"\1***", rest)
+    path = re.split("[?#]", rest, maxsplit=1)[0]
+    host, slash, within = path.partition("/")
+    parameters = _PARAMETER.sub(_mask, rest[len(path) :])
+    return head + host + slash + _IN_PATH.sub("***", within) + parameters
+
+
+def _mask(parameter: re.Match[str]) -> str:
+    name, value = parameter[1], parameter[2]
+    if name is None or not value.strip("="):  # a bare token, perhaps with Base64's padding
+        return parameter[0] if len(parameter[0]) <= _TOO_SHORT_FOR_A_SECRET else "***"
+    if _SECRET_NAME.search(name) and not _PLAIN_NAME.fullmatch(name):
+        return f"{name}=***"
+    is_plain = _PLAIN_NAME.fullmatch(name) and _PLAIN_WORD.fullmatch(value)
+    return parameter[0] if is_plain or len(value) <= _TOO_SHORT_FOR_A_SECRET else f"{name}=***"

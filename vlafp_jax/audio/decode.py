@@ -1,38 +1,52 @@
-"""Files and arrays to mono blocks at one sample rate."""
+"""Files and arrays to mono blocks at one sample rate, by way of the `stages`."""
 
 import logging
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import av
 import numpy as np
 from av.container import InputContainer
 
-from vlafp_jax.audio.bulk import IrregularError, decode_in_bulk
-from vlafp_jax.audio.chains import decode_links, find_links
-from vlafp_jax.audio.container import (
-    MAX_CHANNELS,
-    LocalFile,
-    check_limits,
-    open_file,
+from vlafp_jax.audio.limits import MAX_CHANNELS, check_limits
+from vlafp_jax.audio.stages.bulk import IrregularError, decode_in_bulk
+from vlafp_jax.audio.stages.decode import decode_parts
+from vlafp_jax.audio.stages.demux import (
+    Part,
+    demux_file,
+    demux_stream,
+    open_container,
     select_track,
 )
-from vlafp_jax.audio.mixing import downmix, silence_insane
-from vlafp_jax.audio.packets import Loss, decode_packets, resample_frames
+from vlafp_jax.audio.stages.mix import downmix, resample_frames, silence_insane
+from vlafp_jax.audio.stages.open import LocalFile, open_file
+from vlafp_jax.audio.stages.splices import has_splices
+from vlafp_jax.audio.stages.tracks import Track
 from vlafp_jax.errors import AudioError
 
 logger = logging.getLogger(__name__)
+
+OnLoss = Callable[[float, float], None]  # where a loss starts and how long it is, in seconds
 
 _BLOCK_SECONDS = 4.0
 # Samples that encoders put before the sound, in formats with no header to say so.
 _ENCODER_DELAYS = {"mp3": 1105, "aac": 1024}
 
 
-def read_blocks(path: str | os.PathLike[str], sample_rate: int) -> Iterator[np.ndarray]:
-    """The sound of a local file, as finite mono float32 blocks."""
+def read_blocks(
+    path: str | os.PathLike[str],
+    sample_rate: int,
+    *,
+    track: Track = None,
+    on_loss: OnLoss = lambda start, seconds: None,
+) -> Iterator[np.ndarray]:
+    """The sound of a local file, as finite mono float32 blocks.
+
+    `on_loss` hears of damage before the silence that stands for it, and of a cut-off end.
+    """
     with open_file(path) as file:
-        blocks = downmix(_decode_file(file, sample_rate), sample_rate)
+        blocks = downmix(_decode_file(file, sample_rate, track, on_loss), sample_rate)
         if (first := next(blocks, None)) is None:
             raise AudioError(f"{file.name}: holds no sound to decode; copy or record it again")
         yield first
@@ -49,9 +63,9 @@ def declared_seconds(path: str | os.PathLike[str]) -> float | None:
     if not os.path.isfile(path):  # noqa: PTH113  Reading a pipe's header would use it up.
         return None
     try:
-        with open_file(path) as file, file.open() as container:
+        with open_file(path) as file, open_container(file) as container:
             return container.duration / av.time_base if container.duration else None
-    except AudioError:
+    except (AudioError, OSError):
         return None
 
 
@@ -89,19 +103,33 @@ def _array_frames(samples: np.ndarray, rate: int) -> Iterator[av.AudioFrame]:
         yield frame
 
 
-def _decode_file(file: LocalFile, sample_rate: int) -> Iterator[np.ndarray]:
-    if not file.seekable:
-        yield from _decode_carefully(file, _frames(file), sample_rate, skip=0)
-        return
-    with file.open() as container:
-        track, kind = select_track(container, file.name), container.format.name
+def _decode_file(
+    file: LocalFile, sample_rate: int, wanted: Track, on_loss: OnLoss
+) -> Iterator[np.ndarray]:
+    try:
+        if file.seekable:
+            yield from _decode_seekable(file, sample_rate, wanted, on_loss)
+        else:
+            parts = demux_stream(file.chunks(), file.name, wanted)
+            yield from _decode_carefully(file, parts, sample_rate, on_loss, skip=0)
+    except OSError as error:
+        raise AudioError(f"{file.name}: {error.strerror}; check the disk") from error
+
+
+def _decode_seekable(
+    file: LocalFile, sample_rate: int, wanted: Track, on_loss: OnLoss
+) -> Iterator[np.ndarray]:
+    with open_container(file) as container:
+        kind = container.format.name
+        if has_splices(file.chunks(), kind):
+            parts = demux_stream(file.chunks(), file.name, wanted, kind=kind, skip_unreadable=True)
+            yield from _decode_carefully(file, parts, sample_rate, on_loss, skip=0)
+            return
+        track = select_track(container, file.name, wanted)
         index, promised = track.index, _promised_seconds(container, track)
         estimated = container.duration / av.time_base if container.duration else math.inf
         delay = 0 if track.start_time else _ENCODER_DELAYS.get(kind, 0)
         skip = round(delay * sample_rate / track.sample_rate) if track.sample_rate else 0
-    if kind == "ogg" and len(links := find_links(file)) > 1:
-        yield from _decode_carefully(file, decode_links(file, links), sample_rate, skip=0)
-        return
     given = 0
     try:
         for block in _skip(decode_in_bulk(file, index, sample_rate), skip):
@@ -111,12 +139,14 @@ def _decode_file(file: LocalFile, sample_rate: int) -> Iterator[np.ndarray]:
         if given / sample_rate < estimated - 1 and file.has_unread_bytes():
             raise IrregularError
     except IrregularError:
-        for block in _decode_carefully(file, _frames(file), sample_rate, skip=skip + given):
+        parts = demux_file(file, wanted)
+        for block in _decode_carefully(file, parts, sample_rate, on_loss, skip=skip + given):
             given += len(block)
             yield block
     if 0 < given / sample_rate < promised - 0.25:
         message = "%s: cut off at %.1f s of %.1f s; using what is there"
         logger.warning(message, file.name, given / sample_rate, promised)
+        on_loss(given / sample_rate, promised - given / sample_rate)
 
 
 def _promised_seconds(container: InputContainer, track: av.AudioStream) -> float:
@@ -130,21 +160,17 @@ def _promised_seconds(container: InputContainer, track: av.AudioStream) -> float
     )
 
 
-def _frames(file: LocalFile) -> Iterator[av.AudioFrame | Loss]:
-    with file.open() as container:
-        yield from decode_packets(container, select_track(container, file.name))
-
-
 def _decode_carefully(
-    file: LocalFile, frames: Iterable[av.AudioFrame | Loss], sample_rate: int, *, skip: int
+    file: LocalFile, parts: Iterable[Part], sample_rate: int, on_loss: OnLoss, *, skip: int
 ) -> Iterator[np.ndarray]:
     losses: list[tuple[float, float]] = []
+
+    def note(start: float, seconds: float) -> None:
+        losses.append((start, seconds))
+        on_loss(start, seconds)
+
     blocks = resample_frames(
-        frames,
-        sample_rate,
-        name=file.name,
-        block_seconds=_BLOCK_SECONDS,
-        on_loss=lambda start, seconds: losses.append((start, seconds)),
+        decode_parts(parts), sample_rate, name=file.name, block_seconds=_BLOCK_SECONDS, on_loss=note
     )
     started = skip > sample_rate
     try:
@@ -153,7 +179,7 @@ def _decode_carefully(
             yield block
     except av.FFmpegError as error:
         if isinstance(error, OSError):
-            raise AudioError(f"{file.name}: {error.strerror}; check the disk") from error
+            raise
         if not started:
             raise file.not_audio() from error
         logger.warning("%s: its end cannot be read; using what comes before", file.name)

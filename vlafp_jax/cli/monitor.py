@@ -5,13 +5,18 @@ References indexed meanwhile are picked up.
 """
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
 from datetime import datetime
 
+from vlafp_jax.audio.stages.tracks import as_track
 from vlafp_jax.cli import options
 from vlafp_jax.cli.console import Console
+from vlafp_jax.errors import ConfigError
+from vlafp_jax.monitoring.clock import check_time_pattern, zone_named
 
 EXAMPLE = """\
 vlafp monitor spots.vlafp monday.mp3 --start-time 2026-03-02T06:00+01:00 --report monday.html
+vlafp monitor spots.vlafp logger/ --time-from-name %Y-%m-%d_%H-%M --timezone America/Chicago
 vlafp monitor spots.vlafp https://radio.example/live https://tv.example/a.m3u8 --format json
 arecord -f cd | vlafp monitor spots.vlafp -"""
 
@@ -22,7 +27,7 @@ def configure(parser: ArgumentParser) -> None:
         "sources",
         metavar="SOURCE",
         nargs="+",
-        help="files, folders, HTTP, Icecast or HLS addresses, or - for standard input",
+        help="files, folders, HTTP, Icecast, HLS, .pls or .m3u addresses, or - for standard input",
     )
     options.add_format(parser)
     parser.add_argument(
@@ -31,12 +36,27 @@ def configure(parser: ArgumentParser) -> None:
         metavar="FILE.html",
         help="also write a page to send on; kept up to date while streams run",
     )
-    parser.add_argument(
+    timing = parser.add_mutually_exclusive_group()
+    timing.add_argument(
         "--start-time",
         type=_time,
         metavar="TIME",
-        help="when the recording began, in ISO 8601; UTC unless it has an offset",
+        help="when the recording began, in ISO 8601; in --timezone unless it has an offset",
     )
+    timing.add_argument(
+        "--time-from-name",
+        type=_checked(check_time_pattern),
+        metavar="PATTERN",
+        help="take a folder's files as one broadcast, timed by their names without the "
+        "extension; a strptime format such as %%Y-%%m-%%d_%%H-%%M",
+    )
+    parser.add_argument(
+        "--timezone",
+        type=_checked(zone_named),
+        metavar="ZONE",
+        help="of those times, such as America/Chicago (default: UTC)",
+    )
+    add_track(parser)
     options.add_threshold(parser)
     parser.add_argument(
         "--duration", type=options.number(0), metavar="SECONDS", help="stop after running this long"
@@ -57,10 +77,31 @@ def configure(parser: ArgumentParser) -> None:
     options.add_scheduler(parser)
 
 
+def add_track(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--track",
+        type=_checked(as_track),
+        metavar="TRACK",
+        help="the sound track to read, by its number from 1 or its language, such as 2 or en "
+        "(default: the one flagged as default)",
+    )
+
+
 def run(arguments: Namespace, console: Console) -> None:
     from vlafp_jax.cli.monitor_loop import monitor
 
     monitor(arguments, console)
+
+
+def _checked(check: Callable[[str], object]) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        try:
+            check(text)
+        except ConfigError as error:
+            raise ArgumentTypeError(str(error)) from None
+        return text
+
+    return parse
 
 
 def _time(text: str) -> datetime:

@@ -9,7 +9,6 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 
-from vlafp_jax.audio.address import redact
 from vlafp_jax.audio.decode import declared_seconds
 from vlafp_jax.cli.console import Console
 from vlafp_jax.cli.search import open_search
@@ -18,8 +17,9 @@ from vlafp_jax.jobs.inputs import expand
 from vlafp_jax.monitoring.clock import as_utc
 from vlafp_jax.monitoring.events import Airing, Gap
 from vlafp_jax.monitoring.many_sources import Run
-from vlafp_jax.monitoring.one_source import Watcher
+from vlafp_jax.monitoring.one_source import Source, Watcher
 from vlafp_jax.monitoring.one_stretch import Options
+from vlafp_jax.monitoring.sources.logger import Broadcast, gather
 from vlafp_jax.output.report import Report
 from vlafp_jax.output.rows import MONITOR_FIELDS, event_row
 from vlafp_jax.output.text import clock_time, counted, iso_time
@@ -31,15 +31,14 @@ _REPORT_SECONDS = 60.0
 def monitor(arguments: Namespace, console: Console) -> None:
     stop = threading.Event()
     with _stopping_on_signals(stop), open_search(arguments, console) as search:
-        sources = list(dict.fromkeys(expand(arguments.sources, console.fail)))
-        if arguments.start_time and len(sources) > 1:
-            console.warn("--start-time is taken as the start of each recording, not of the first")
+        sources = _sources(arguments, console)
         options = Options(
             threshold=search.threshold,
-            start_time=arguments.start_time and as_utc(arguments.start_time),
+            start_time=arguments.start_time and as_utc(arguments.start_time, arguments.timezone),
             excerpts=bool(arguments.report),
             stall_seconds=arguments.stall_timeout,
             retry_seconds=arguments.retry_for,
+            track=arguments.track,
         )
         watcher = Watcher(search.engine, search.library, options, stop)
         run = Run(watcher, sources, refresh=search.refresh)
@@ -65,15 +64,36 @@ def monitor(arguments: Namespace, console: Console) -> None:
         log.summarize()
 
 
+def _sources(arguments: Namespace, console: Console) -> Sequence[Source]:
+    if arguments.time_from_name:
+        return gather(arguments.sources, arguments.time_from_name, arguments.timezone, console.fail)
+    sources = list(dict.fromkeys(expand(arguments.sources, console.fail)))
+    if arguments.start_time and len(sources) > 1:
+        console.warn(
+            "--start-time is taken as the start of each recording, not of the first; "
+            "--time-from-name joins a logger's files"
+        )
+    if arguments.timezone and not arguments.start_time:
+        console.warn("--timezone has no effect without --time-from-name or --start-time")
+    return sources
+
+
+def _length(source: Source) -> float:
+    if isinstance(source, Broadcast):
+        first, last = source.files[0], source.files[-1]
+        return (last.start - first.start).total_seconds() + _length(last.path)
+    return (declared_seconds(source) or 0) if isinstance(source, str) else 0
+
+
 class _Log:
     """Sends each event wherever it belongs."""
 
     def __init__(
-        self, arguments: Namespace, console: Console, run: Run, sources: Sequence[str]
+        self, arguments: Namespace, console: Console, run: Run, sources: Sequence[Source]
     ) -> None:
         self._console, self._run = console, run
-        utc = run.is_live or bool(arguments.start_time)
-        names = [*map(redact, sources)]
+        utc = run.is_live or bool(arguments.start_time or arguments.time_from_name)
+        names = [source.name for source in run.progress]
         self._writer = make_writer(
             arguments.format, sys.stdout, MONITOR_FIELDS, queries=names, utc=utc
         )
@@ -82,8 +102,8 @@ class _Log:
         self._report_due = math.inf
         self._airings = self._gaps = self._shown_seconds = 0
         if console.shows_progress:
-            lengths = [declared_seconds(source) or 0 for source in sources]
-            console.start_progress(None if run.is_live else math.ceil(sum(lengths)), "s")
+            total = None if run.is_live else math.ceil(sum(map(_length, sources)))
+            console.start_progress(total, "s")
 
     def keep_report(self, report: Report, references: Callable[[], list[str]]) -> None:
         report.write(self._run.progress, references())  # A bad path fails now, not in a month.
@@ -106,9 +126,10 @@ class _Log:
                 self._writer.write(event_row(event))
             if isinstance(event, Gap):
                 self._gaps += 1
+                start = iso_time(event.utc_start) or clock_time(event.query_start)
                 self._console.warn(
                     f"{event.query}: gap of {event.query_end - event.query_start:.1f} s "
-                    f"from {iso_time(event.utc_start)}: {event.reason}"
+                    f"from {start}: {event.reason}"
                 )
             else:
                 self._airings += 1

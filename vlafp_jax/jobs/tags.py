@@ -3,7 +3,8 @@
 import os
 import re
 
-from vlafp_jax.audio.container import open_file
+from vlafp_jax.audio.stages.demux import open_container
+from vlafp_jax.audio.stages.open import open_file
 from vlafp_jax.catalog.metadata import MAX_VALUE_CHARACTERS
 from vlafp_jax.errors import AudioError
 
@@ -17,13 +18,13 @@ def read_tags(path: str | os.PathLike[str]) -> dict[str, str]:
     if not os.path.isfile(path):  # noqa: PTH113  Reading a pipe's header would use it up.
         return {}
     try:
-        with open_file(path) as file, file.open() as container:
+        with open_file(path) as file, open_container(file) as container:
             found = dict(container.metadata)
             # Ogg keeps them with the sound. Elsewhere a track's title is a label, like "Stereo".
             if container.format.name == "ogg" and container.streams.audio:
                 found |= container.streams.audio[0].metadata
             is_wav = container.format.name == "wav"
-    except (AudioError, UnicodeError):
+    except (AudioError, OSError, UnicodeError):
         return {}
     texts = {key.lower(): _cleaned(value) for key, value in found.items()}
     tags = {name: next(filter(None, map(texts.get, keys)), "") for name, keys in _TAGS.items()}

@@ -1,21 +1,33 @@
 """The time of day of a position in a source."""
 
+import bisect
+import re
 from collections import deque
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
+
+from vlafp_jax.errors import ConfigError
 
 _MEMORY_SECONDS = 60.0
+_MOST_STAMPS = 10_000
 
 
 class Clock:
-    """A recording's start time if it has one, or else the arrival times of live audio.
+    """The times that a source states, if it states any, or else the arrival times of live audio.
 
     Audio comes late and in bursts but never early, so the least delay is the truest. Only recent
     delays count, because the station's clock drifts against ours.
     """
 
     def __init__(self, start: datetime | None = None) -> None:
-        self._start = start
+        self._stamps: deque[tuple[float, datetime]] = deque(maxlen=_MOST_STAMPS)
         self._delays: deque[tuple[float, float]] = deque()  # (position, delay), least delay first
+        if start is not None:
+            self.stamp(0.0, start)
+
+    def stamp(self, position: float, utc: datetime) -> None:
+        """Note the stated time of `position`, which dates all that follows it."""
+        self._stamps.append((position, utc))
 
     def observe(self, position: float, arrival: float) -> None:
         """Note that the audio up to `position` had arrived by the POSIX time `arrival`."""
@@ -27,11 +39,40 @@ class Clock:
             self._delays.popleft()
 
     def utc(self, position: float) -> datetime | None:
-        if self._start is not None:
-            return self._start + timedelta(seconds=position)
+        if self._stamps:
+            later = bisect.bisect(self._stamps, position, key=lambda stamp: stamp[0])
+            stamped, utc = self._stamps[max(0, later - 1)]
+            return utc + timedelta(seconds=position - stamped)
         return datetime.fromtimestamp(position + self._delays[0][1], UTC) if self._delays else None
 
 
-def as_utc(moment: datetime) -> datetime:
-    """A time without a zone is taken to be UTC already."""
-    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+def as_utc(moment: datetime, timezone: str | None = None) -> datetime:
+    """A time without an offset is taken to be in the IANA zone `timezone`, or else in UTC."""
+    if moment.tzinfo:
+        return moment.astimezone(UTC)
+    zone = zone_named(timezone)
+    first, second = (moment.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    if first != second:
+        why = "is ambiguous" if first < second else "does not exist"
+        raise ConfigError(
+            f"{moment.isoformat()} {why} in {zone}, where clocks changed; give it with its offset"
+        )
+    return first
+
+
+def zone_named(name: str | None) -> tzinfo:
+    try:
+        return UTC if name is None else ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        raise ConfigError(f"{name!r} is not a time zone; give a name like Europe/Paris") from None
+
+
+def check_time_pattern(pattern: str) -> None:
+    """Refuse a `strptime` format that cannot tell the day."""
+    example = datetime(2026, 3, 2, 6, tzinfo=UTC)
+    try:
+        tells_day = datetime.strptime(example.strftime(pattern), pattern).date() == example.date()
+    except (ValueError, re.error):
+        tells_day = False
+    if not tells_day:
+        raise ConfigError(f"{pattern!r} does not tell a date; give a pattern like %Y-%m-%d_%H-%M")

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
 
 from vlafp_jax.records import Match
 
@@ -17,14 +20,24 @@ class Airing(Match):
 
 @dataclass(frozen=True)
 class Gap:
-    """A stretch in which a live source was not heard, so nothing is known of what aired."""
+    """A stretch in which a source was not heard, so nothing is known of what aired."""
 
     query: str
     query_start: float
     query_end: float
-    utc_start: datetime
-    utc_end: datetime
+    utc_start: datetime | None  # None only in a recording without a start time
+    utc_end: datetime | None
     reason: str
+
+
+class Heard(NamedTuple):
+    """A block that the matcher has been fed. An empty one follows the end of each stretch."""
+
+    samples: np.ndarray
+    seconds: float  # at its end, on the clock of `query_start`
+    utc: datetime | None  # at its end
+    settled_seconds: float  # No airing that is still to come starts before this.
+    live: bool
 
 
 @dataclass
@@ -36,3 +49,4 @@ class Progress:
     utc_start: datetime | None = None
     unheard_since: datetime | None = None  # while a gap is open
     failure: str | None = None
+    reason: str | None = None  # why it is unheard

@@ -1,67 +1,71 @@
-"""Receiving audio from a pipe or over HTTP, and reconnecting when a stream is lost."""
+"""Receiving audio from a pipe or an address, and reconnecting when it is lost."""
 
-import errno
-import itertools
 import logging
-import ssl
 import threading
-import time
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import closing
 
 import av
-import numpy as np
-from av.container import InputContainer
 
 from vlafp_jax.audio.address import redact
-from vlafp_jax.audio.container import LENIENT_TAGS, open_file, select_track
-from vlafp_jax.audio.mixing import downmix
-from vlafp_jax.audio.packets import Loss, decode_packets, resample_frames
+from vlafp_jax.audio.ahead import ReadAhead
+from vlafp_jax.audio.stages.decode import decode_parts
+from vlafp_jax.audio.stages.demux import demux_stream
+from vlafp_jax.audio.stages.open import open_file
 from vlafp_jax.errors import AudioError
 from vlafp_jax.monitoring.one_stretch import Options
+from vlafp_jax.monitoring.sources.connect import Kind, connect
+from vlafp_jax.monitoring.sources.download import demux_download
+from vlafp_jax.monitoring.sources.hls.follow import Follower
+from vlafp_jax.monitoring.sources.hls.listen import listen
+from vlafp_jax.monitoring.sources.icecast import Icecast
+from vlafp_jax.monitoring.sources.items import Break, Received, Recording, Sound, sounds
+from vlafp_jax.monitoring.sources.retry import GaveUpError, Retry
+from vlafp_jax.monitoring.sources.web import (
+    ENDED,
+    Client,
+    Response,
+    StoppedError,
+    StreamError,
+    is_web_address,
+)
 
 logger = logging.getLogger(__name__)
 
 # Playlists and pipes deliver in bursts, so they get this many stall timeouts.
 BURST_PATIENCE = 3
 
-_BLOCK_SECONDS = 0.25
-_SHORTEST_GAP_SECONDS = 1.0  # Less is a glitch that no airing fits in.
-_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.5, 30.0
-_ATTEMPTS = 4  # at a download, or at a stream that has never been heard
-_NOT_AUDIO = "the server sent no usable audio"
-_LONGEST_REPLAY_SECONDS = 120.0
-_ENDLESS_BYTES = 2**31 - 2**20  # Some servers declare a huge length instead of none.
+_REJOIN_PATIENCE = 2  # stall timeouts, for which a lost stream may yet go on without a gap
+_NOT_AUDIO = "the server sent no usable audio, so this is not a stream"
 
 
-class Sound(NamedTuple):
-    samples: np.ndarray
-    arrival: float  # POSIX time
-    live: bool  # False for a recording that is being downloaded
+def receive_pipe(
+    path: str, sample_rate: int, options: Options, stop: threading.Event
+) -> Iterator[Received]:
+    def read() -> Iterator[bytes]:
+        with open_file(path) as file:
+            yield from file.chunks()
 
+    def until_stopped(chunks: ReadAhead[bytes]) -> Iterator[bytes]:
+        while not (stop.is_set() or chunks.is_finished):
+            yield from chunks.take(timeout=0.1)
+        yield from chunks.take(timeout=0)
 
-class Break(NamedTuple):
-    """The stream was lost, or could not be reached."""
-
-    reason: str
-
-
-Received = Sound | Loss | Break
-
-
-def receive_pipe(path: str, sample_rate: int) -> Iterator[Received]:
+    if options.start_time is not None:
+        yield Recording(options.start_time)
     heard = False
-    with open_file(path) as file, file.open() as container:
-        frames = decode_packets(container, select_track(container, path))
+    with ReadAhead(read(), depth=4) as chunks:
+        frames = decode_parts(demux_stream(until_stopped(chunks), path, options.track))
         try:
-            for item in _sounds(frames, sample_rate, path, live=True):
+            for item in sounds(frames, sample_rate, path, live=True):
                 heard = True
                 yield item
-        except av.FFmpegError as error:
-            if heard:
+        except (av.FFmpegError, OSError) as error:
+            if heard and not stop.is_set():
                 raise AudioError(f"{path}: {error.strerror}; check what feeds the pipe") from None
-        if not heard:
-            raise file.not_audio()
+    if not heard and not stop.is_set():
+        remedy = "pipe in WAV, MP3, Ogg or MPEG-TS"
+        raise AudioError(f"{path}: not audio, or damaged beyond reading; {remedy}")
 
 
 class StreamReceiver:
@@ -71,126 +75,97 @@ class StreamReceiver:
         self, address: str, sample_rate: int, options: Options, stop: threading.Event
     ) -> None:
         self._address, self._name = address, redact(address)
-        self._rate, self._options, self._stop = sample_rate, options, stop
-        self._live, self._heard = True, False
-        self._last_timestamp: float | None = None
-
-    def receive(self) -> Iterator[Received]:
-        if not self._address.lower().startswith(("http://", "https://")):
-            raise AudioError(f"{self._name}: unsupported kind of address; use http:// or https://")
-        failures, lost_at = 0, time.monotonic()
-        while True:
-            connected = False
-            try:
-                with self._open() as container:
-                    connected, ends = True, self._has_end(container)
-                    for item in self._listen(container, ends=ends):
-                        self._heard, failures, lost_at = True, 0, time.monotonic()
-                        yield item
-                if ends and self._heard:
-                    if self._live:
-                        logger.warning("%s: its playlist says that it is over", self._name)
-                    return
-                reason = "the stream ended"
-            except av.FFmpegError as error:  # Its full text holds the address, password and all.
-                reason = _explain(error, connected=connected)
-            except AudioError:
-                if not self._heard:
-                    raise
-                reason = _NOT_AUDIO
-            failures += 1
-            yield Break(reason)
-            if self._is_hopeless(failures, time.monotonic() - lost_at):
-                raise AudioError(f"{self._name}: {reason}; check the address, or raise --retry-for")
-            if failures == 1 and (self._heard or self._options.retry_seconds):
-                logger.warning("%s: %s; reconnecting", self._name, reason)
-            wait = _FIRST_RETRY_SECONDS * 2 ** min(failures - 1, 20)
-            if self._stop.wait(min(wait, _LONGEST_RETRY_SECONDS)):
-                return
-
-    def _is_hopeless(self, failures: int, seconds_down: float) -> bool:
-        if self._options.retry_seconds is not None:
-            return seconds_down >= self._options.retry_seconds
-        return not (self._heard and self._live) and failures >= _ATTEMPTS
-
-    def _has_end(self, container: InputContainer) -> bool:
-        if container.format.name == "hls":
-            return bool(container.duration)
-        if self._heard and self._live:
-            return False  # A station that is down may serve an apology from a file.
-        return 0 < (container.size or 0) < _ENDLESS_BYTES
-
-    def _listen(self, container: InputContainer, *, ends: bool) -> Iterator[Received]:
-        if not self._heard:
-            self._live = not ends
-        frames = decode_packets(container, select_track(container, self._name))
-        if container.format.name == "hls" or not self._live:
-            frames = self._unheard(frames)
-        return _sounds(frames, self._rate, self._name, live=self._live)
-
-    def _open(self) -> InputContainer:
-        stall = self._options.stall_seconds
-        options = {
-            "protocol_whitelist": "http,https,tcp,tls,crypto,httpproxy",
-            "rw_timeout": str(round(stall * 1e6)),
-            "analyzeduration": "500000",
-            "ignore_length": "1",
-            "tls_verify": "1",
-            "user_agent": "vlafp",
-        }
-        if authorities := ssl.get_default_verify_paths().cafile:
-            options["ca_file"] = authorities
-        scheme, _, rest = self._address.partition(":")
-        return av.open(
-            f"{scheme.lower()}:{rest}",
-            container_options=options,
-            timeout=BURST_PATIENCE * stall,
-            **LENIENT_TAGS,
+        self._rate, self._options = sample_rate, options
+        stall = options.stall_seconds
+        self._client = Client(stall, stop)
+        self._retry = retry = Retry(self._name, options.retry_seconds, stop)
+        self._icecast = Icecast(self._connect, retry, _REJOIN_PATIENCE * stall)
+        self._follower = Follower(
+            self._client, self._connect, retry, self._name, options.track, BURST_PATIENCE * stall
         )
 
-    def _unheard(self, frames: Iterable[av.AudioFrame | Loss]) -> Iterator[av.AudioFrame | Loss]:
-        """Skip what an earlier connection delivered, which would log its airings twice."""
-        heard = self._last_timestamp
-        reach = _LONGEST_REPLAY_SECONDS if self._live else float("inf")
+    @property
+    def trouble(self) -> str | None:
+        """Why no sound is coming, although it may not be lost yet."""
+        return self._retry.trouble
 
-        def is_replay(frame: av.AudioFrame | Loss) -> bool:
-            if heard is None:
-                return False
-            return isinstance(frame, Loss) or frame.time is None or 0 <= heard - frame.time < reach
+    def receive(self) -> Iterator[Received]:
+        if not is_web_address(self._address):
+            raise AudioError(f"{self._name}: unsupported kind of address; use http:// or https://")
+        try:
+            with closing(self._icecast):
+                yield from self._reconnecting()
+        except GaveUpError as error:
+            yield Break(self.trouble or str(error))
+            remedy = "check the address, or raise --retry-for"
+            raise AudioError(f"{self._name}: {error}; {remedy}") from None
+        except StoppedError:
+            if not self._retry.live:
+                raise AudioError(f"{self._name}: stopped before its end; run it again") from None
+            if self.trouble:
+                yield Break(self.trouble)
 
-        for frame in itertools.dropwhile(is_replay, frames):
-            if not isinstance(frame, Loss):
-                self._last_timestamp = frame.time
-            yield frame
+    def _connect(self) -> tuple[Response, Kind]:
+        return connect(self._client, self._address)
 
+    def _reconnecting(self) -> Iterator[Received]:
+        while True:
+            sounded = False
+            try:
+                response, kind = self._icecast.successor or self._connect()
+                self._icecast.successor = None
+                with response:
+                    for item in self._listen(response, kind):
+                        if isinstance(item, Sound):
+                            sounded = True
+                            self._retry.succeed(item.arrival)
+                        yield item
+                if not self._retry.heard:
+                    raise GaveUpError(self.trouble or _NOT_AUDIO)
+                return
+            except StreamError as error:
+                is_junk = str(error) == ENDED and not (sounded or self._retry.heard)
+                reason = _NOT_AUDIO if is_junk else str(error)
+            except (av.FFmpegError, AudioError) as error:
+                if isinstance(error, AudioError) and not (self._retry.heard and self._retry.live):
+                    raise
+                if not self._retry.live:
+                    raise GaveUpError("it is damaged" if sounded else _NOT_AUDIO) from None
+                reason = _NOT_AUDIO
+            yield Break(reason)
+            if not self._icecast.successor:
+                self._retry.fail(reason)
 
-def _sounds(
-    frames: Iterable[av.AudioFrame | Loss], sample_rate: int, name: str, *, live: bool
-) -> Iterator[Sound | Loss]:
-    """Blocks as they arrive. A long loss is announced before the silence that stands for it."""
-    losses: list[float] = []
-    blocks = resample_frames(
-        frames,
-        sample_rate,
-        name=name,
-        block_seconds=_BLOCK_SECONDS,
-        on_loss=lambda _, seconds: losses.append(seconds),
-    )
-    for block in downmix(blocks, sample_rate):
-        yield from (Loss(seconds) for seconds in losses if seconds >= _SHORTEST_GAP_SECONDS)
-        losses.clear()
-        yield Sound(block, time.time(), live)
+    def _listen(self, response: Response, kind: Kind) -> Iterator[Received]:
+        retry, track, start = self._retry, self._options.track, self._options.start_time
+        playlist = self._follower.enter(response) if kind == "hls" else None
+        if not retry.heard:  # Later, a station that is down may serve an apology from a file.
+            was_live, retry.live = (
+                retry.live,
+                not (playlist.has_ended if playlist else kind == "file"),
+            )
+            if was_live and not retry.live:
+                yield Recording(start)
+        if playlist:
+            pieces, dated = self._follower.pieces(playlist), retry.live or start is None
+            yield from listen(pieces, self._rate, self._name, live=retry.live, dated=dated)
+            if retry.live and retry.heard:
+                logger.warning("%s: its playlist says that it is over", self._name)
+        elif not retry.live:
+            parts = demux_download(self._client, response, retry, self._name, track)
+            yield from sounds(decode_parts(parts), self._rate, self._name, live=False)
+        else:
+            yield from self._listen_to_stream(response)
 
-
-def _explain(error: av.FFmpegError, *, connected: bool) -> str:
-    if isinstance(error, av.ExitError | TimeoutError):
-        return "the stream stalled"
-    if isinstance(error, av.InvalidDataError):
-        return _NOT_AUDIO
-    if isinstance(error, av.EOFError):
-        return "the stream ended"
-    if error.errno == errno.EIO and connected:
-        return "the connection dropped"
-    if error.errno == errno.EIO:  # FFmpeg does not tell these apart.
-        return "no audio came (unknown host, untrusted certificate, or not a stream)"
-    return error.strerror or "the connection failed"
+    def _listen_to_stream(self, response: Response) -> Iterator[Received]:
+        icecast = self._icecast
+        parts = demux_stream(icecast.chunks(response), self._name, self._options.track)
+        yield from sounds(
+            decode_parts(parts),
+            self._rate,
+            self._name,
+            live=True,
+            steady=True,
+            arrival=lambda: icecast.arrival,
+        )
+        raise StreamError(ENDED)

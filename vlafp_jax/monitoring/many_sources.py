@@ -3,14 +3,15 @@
 import queue
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 
 from vlafp_jax.audio.ahead import ReadAhead
 from vlafp_jax.errors import AudioError
-from vlafp_jax.jobs.inputs import Audio, name_of
+from vlafp_jax.jobs.inputs import name_of
 from vlafp_jax.monitoring.events import Airing, Gap, Progress
-from vlafp_jax.monitoring.one_source import Watcher, is_live
+from vlafp_jax.monitoring.one_source import Source, Watcher, is_live
+from vlafp_jax.monitoring.sources.logger import Broadcast
 from vlafp_jax.threads import usable_cores
 
 Event = Airing | Gap | AudioError
@@ -23,13 +24,25 @@ class _Finished:
     """A thread's last word."""
 
 
+def _names(sources: Sequence[Source]) -> Iterator[str]:
+    """Addresses that differ only in what is masked are told apart by a number."""
+    names: dict[str, str] = {}
+    seen: Counter[str] = Counter()
+    for source in sources:
+        name = source.name if isinstance(source, Broadcast) else name_of(source)
+        if isinstance(source, str) and source not in names:
+            seen[name] += 1
+            names[source] = name if seen[name] == 1 else f"{name} ({seen[name]})"
+        yield names[source] if isinstance(source, str) else name
+
+
 class Run:
     """Live sources each get a thread. Recordings share the cores, and report in the order given."""
 
     def __init__(
-        self, watcher: Watcher, sources: Sequence[Audio], *, refresh: Callable[[], object]
+        self, watcher: Watcher, sources: Sequence[Source], *, refresh: Callable[[], object]
     ) -> None:
-        self.progress = [Progress(name_of(source)) for source in sources]
+        self.progress = [Progress(name) for name in _names(sources)]
         self._live = [is_live(source) for source in sources]
         self.is_live = any(self._live)
         self._watcher, self._sources, self._refresh = watcher, sources, refresh
@@ -89,7 +102,10 @@ class Run:
             if isinstance(source, str) and self._live[index]:
                 yield from self._watcher.watch_live(source, progress)
             else:
-                yield from self._watcher.watch_recording(source, progress)
+                for event in self._watcher.watch_recording(source, progress):
+                    if isinstance(event, AudioError):
+                        progress.failure = progress.failure or str(event)
+                    yield event
         except AudioError as error:
             progress.failure = str(error)
             yield error

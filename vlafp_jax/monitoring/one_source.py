@@ -6,35 +6,35 @@ import stat
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from vlafp_jax.audio.address import STANDARD_INPUT, is_address
 from vlafp_jax.audio.ahead import ReadAhead
-from vlafp_jax.audio.packets import Loss
 from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.engine import Engine
-from vlafp_jax.jobs.inputs import Audio, decoding
+from vlafp_jax.jobs.inputs import Audio
 from vlafp_jax.monitoring.clock import Clock
-from vlafp_jax.monitoring.events import Airing, Gap, Progress
-from vlafp_jax.monitoring.live_input import (
-    BURST_PATIENCE,
-    Break,
-    Received,
-    Sound,
-    StreamReceiver,
-    receive_pipe,
-)
+from vlafp_jax.monitoring.events import Airing, Gap, Heard, Progress
+from vlafp_jax.monitoring.lateness import PAUSE_SECONDS, GapMeter
+from vlafp_jax.monitoring.live_input import BURST_PATIENCE, StreamReceiver, receive_pipe
 from vlafp_jax.monitoring.one_stretch import Listener, Options
+from vlafp_jax.monitoring.sources.items import Break, Received, Sound
+from vlafp_jax.monitoring.sources.logger import Broadcast
+from vlafp_jax.monitoring.sources.recordings import receive_recording
+from vlafp_jax.monitoring.sources.web import STALLED
+from vlafp_jax.monitoring.timeline import Logged, Timeline
 from vlafp_jax.records import Library
 
-_BLOCKS_AHEAD = 240  # one minute
+Source = Audio | Broadcast
+
+_LIVE_BLOCKS_AHEAD = 240  # one minute
+_RECORDED_BLOCKS_AHEAD = 32  # enough to keep decoding while a batch is encoded
+_TICK_SECONDS = 0.2
 
 
-def is_live(source: Audio) -> bool:
+def is_live(source: Source) -> bool:
     """Whether the source sets its own pace: an address, a pipe or a socket."""
     if not isinstance(source, str):
         return False
@@ -57,45 +57,86 @@ class Watcher:
     def listener(self, progress: Progress, clock: Clock, *, live: bool) -> Listener:
         return Listener(self.engine, self.library, self.options, progress, clock, live=live)
 
-    def watch_recording(self, source: Audio, progress: Progress) -> Iterator[Airing]:
-        with decoding(source, self.engine.sample_rate, self.stop) as blocks:
-            listener = self.listener(progress, Clock(self.options.start_time), live=False)
-            try:
-                for block in blocks:
-                    yield from listener.feed(block)
-            except CancelledError:
-                yield from listener.finish()
-                raise AudioError(
-                    f"{progress.name}: stopped after {progress.seconds:.0f} s; run it again"
-                ) from None
-            except AudioError:
-                yield from listener.finish()
-                raise
-            yield from listener.finish()
+    def watch_recording(
+        self, source: Source, progress: Progress
+    ) -> Iterator[Airing | Gap | AudioError]:
+        """An error that is given, not raised, concerns one file of a broadcast that goes on."""
+        events = self._follow_recording(source, progress)
+        yield from (event for event in events if not isinstance(event, Heard))
 
     def watch_live(self, source: str, progress: Progress) -> Iterator[Airing | Gap]:
+        yield from (
+            event for event in self.follow(source, progress) if not isinstance(event, Heard)
+        )
+
+    def follow(self, source: str, progress: Progress) -> Iterator[Logged]:
+        """Like `watch_live`, with each block after the airings that it ended."""
         rate = self.engine.sample_rate
         if is_address(source):
-            items = StreamReceiver(source, rate, self.options, self.stop).receive()
+            receiver = StreamReceiver(source, rate, self.options, self.stop)
+            items = receiver.receive()
         else:
-            items = receive_pipe(source, rate)
-        watch = _LiveWatch(self, progress, is_pipe=not is_address(source))
-        with ReadAhead(items, depth=_BLOCKS_AHEAD) as received:
-            try:
-                for item in self._until_stopped(received):
-                    yield from watch.take(item)
-            except AudioError:
-                yield from watch.finish()
-                raise
-            yield from watch.finish()
+            receiver, items = None, receive_pipe(source, rate, self.options, self.stop)
+        timeline, meter = self._timeline(progress), GapMeter(rate)
+        latest = Sound(np.zeros(0), time.time())
+        failure = None
+        # A stop reaches the receiver, which then ends after what had arrived.
+        with ReadAhead(items, depth=_LIVE_BLOCKS_AHEAD) as received:
+            while failure is None:
+                try:
+                    batch = received.take(timeout=_TICK_SECONDS)
+                except AudioError as error:
+                    batch, failure = [], error
+                latest = next((x for x in reversed(batch) if isinstance(x, Sound)), latest)
+                quiet = time.time() - latest.arrival
+                if not batch and received.is_finished:
+                    break
+                if not batch and receiver and not timeline.is_recording:
+                    timeline.suspect(receiver.trouble)
+                is_silent_pipe = not (batch or receiver or timeline.is_recording)
+                if is_silent_pipe and quiet > BURST_PATIENCE * self.options.stall_seconds:
+                    batch = [Break(STALLED)]
+                metered = [each for item in batch for each in meter.take(item)]
+                for item in _join_sounds(metered if batch else [*meter.idle()]):
+                    yield from timeline.take(item)
+        last = list(meter.release())
+        if self.stop.is_set() and not timeline.has_heard and not last:
+            last.append(Break("no audio arrived"))
+        elif self.stop.is_set() and latest.steady and quiet > PAUSE_SECONDS:
+            last.append(Break(STALLED))
+        for item in last:
+            yield from timeline.take(item)
+        yield from timeline.finish()
+        if failure:
+            raise failure
 
-    def _until_stopped(self, received: ReadAhead[Received]) -> Iterator[Received | None]:
-        """Items, and None while there are none. What has arrived by the stop is still given."""
-        while not self.stop.is_set():
-            if not (batch := received.take(timeout=0.2)) and received.is_finished:
-                return
-            yield from _join_sounds(batch) if batch else [None]
-        yield from _join_sounds(received.take(timeout=0))
+    def _follow_recording(
+        self, source: Source, progress: Progress
+    ) -> Iterator[Logged | AudioError]:
+        options, timeline = self.options, self._timeline(progress)
+        items = receive_recording(
+            source, self.engine.sample_rate, options.track, options.start_time
+        )
+        with ReadAhead(items, depth=_RECORDED_BLOCKS_AHEAD) as received:
+            try:
+                while not received.is_finished:
+                    if self.stop.is_set():
+                        raise AudioError(
+                            f"{progress.name}: stopped after {progress.seconds:.0f} s; run it again"
+                        )
+                    for item in received.take(timeout=_TICK_SECONDS, limit=1):
+                        yield from [item] if isinstance(item, AudioError) else timeline.take(item)
+            except AudioError:
+                yield from timeline.finish()
+                raise
+        yield from timeline.finish()
+
+    def _timeline(self, progress: Progress) -> Timeline:
+        return Timeline(
+            progress,
+            self.engine.sample_rate,
+            lambda clock, live: self.listener(progress, clock, live=live),
+        )
 
 
 def _join_sounds(items: list[Received]) -> Iterator[Received]:
@@ -106,71 +147,3 @@ def _join_sounds(items: list[Received]) -> Iterator[Received]:
             yield sounds[-1]._replace(samples=np.concatenate([each.samples for each in sounds]))
         else:
             yield from run
-
-
-class _LiveWatch:
-    """Turns what is received into airings, and the time between connections into gaps."""
-
-    def __init__(self, watcher: Watcher, progress: Progress, *, is_pipe: bool) -> None:
-        self._watcher, self._progress = watcher, progress
-        self._listener: Listener | None = None
-        self._last_arrival = time.time()
-        self._heard_until = datetime.now(UTC)
-        self._reason: str | None = None  # of the gap that is open
-        # A download, or a pipe with a start time, loses nothing by waiting.
-        self._is_recording = is_pipe and watcher.options.start_time is not None
-
-    def take(self, item: Received | None) -> Iterator[Airing | Gap]:
-        if isinstance(item, Sound):
-            yield from self._hear(item)
-        elif isinstance(item, Break):
-            yield from self._lose(item.reason)
-        elif isinstance(item, Loss):
-            start = self._progress.seconds
-            if self._listener and (utc := self._listener.clock.utc(start)):
-                yield self._gap(utc, item.seconds, "missing from the stream")
-        elif (
-            time.time() - self._last_arrival > BURST_PATIENCE * self._watcher.options.stall_seconds
-        ):
-            yield from self._lose("the stream stalled")
-
-    def finish(self) -> Iterator[Airing | Gap]:
-        if self._listener:
-            yield from self._listener.finish()
-        elif self._progress.seconds or self._reason or self._watcher.stop.is_set():
-            self._reason = self._reason or "no audio arrived"
-            yield from self._close_gap(time.time())
-
-    def _hear(self, sound: Sound) -> Iterator[Airing | Gap]:
-        if self._listener is None:
-            self._is_recording |= not sound.live
-            yield from self._close_gap(sound.arrival)
-            clock = Clock(self._watcher.options.start_time if self._is_recording else None)
-            self._listener = self._watcher.listener(self._progress, clock, live=sound.live)
-        self._last_arrival = sound.arrival
-        yield from self._listener.feed(sound.samples, None if self._is_recording else sound.arrival)
-
-    def _lose(self, reason: str) -> Iterator[Airing]:
-        if self._is_recording:
-            return
-        self._reason = self._reason or reason
-        listener, self._listener = self._listener, None
-        if listener:
-            # Not the last arrival: the decoder lets go of its last samples only after a stall.
-            self._heard_until = listener.clock.utc(self._progress.seconds) or self._heard_until
-        self._progress.unheard_since = self._heard_until
-        if listener:
-            yield from listener.finish()
-
-    def _close_gap(self, now: float) -> Iterator[Gap]:
-        reason, self._reason, self._progress.unheard_since = self._reason, None, None
-        if reason and not self._is_recording:
-            start = self._heard_until
-            gap = self._gap(start, max(0.0, now - start.timestamp()), reason)
-            self._progress.seconds = gap.query_end
-            self._progress.utc_start = self._progress.utc_start or start
-            yield gap
-
-    def _gap(self, utc: datetime, seconds: float, reason: str) -> Gap:
-        name, start = self._progress.name, self._progress.seconds
-        return Gap(name, start, start + seconds, utc, utc + timedelta(seconds=seconds), reason)

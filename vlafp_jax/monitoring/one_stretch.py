@@ -6,9 +6,10 @@ from datetime import datetime
 import numpy as np
 
 from vlafp_jax import matching
+from vlafp_jax.audio.stages.tracks import Track, as_track
 from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.monitoring.clock import Clock
-from vlafp_jax.monitoring.events import Airing, Progress
+from vlafp_jax.monitoring.events import Airing, Heard, Progress
 from vlafp_jax.monitoring.excerpts import RecentAudio
 from vlafp_jax.records import Library, Match
 
@@ -20,6 +21,11 @@ class Options:
     excerpts: bool = False
     stall_seconds: float = 10.0
     retry_seconds: float | None = None  # None: for ever, once a stream has been heard
+    track: Track = None
+    wide: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "track", as_track(self.track))
 
 
 class Listener:
@@ -39,7 +45,7 @@ class Listener:
         self._progress = progress
         self._origin = progress.seconds
         self._rate = engine.sample_rate
-        self._samples = 0
+        self._samples, self._live, self._is_finished = 0, live, False
         self._recent = RecentAudio(self._rate) if options.excerpts else None
         self._monitor = matching.Monitor(
             engine.fingerprinter,
@@ -60,7 +66,13 @@ class Listener:
             self._recent.append(block)
         return [self._airing(match) for match in self._monitor.feed(block)]
 
+    def heard(self, block: np.ndarray) -> Heard:
+        seconds = self._progress.seconds
+        settled = seconds if self._is_finished else max(self._origin, seconds - 60)
+        return Heard(block, seconds, self.clock.utc(seconds), settled, self._live)
+
     def finish(self) -> list[Airing]:
+        self._is_finished = True
         return [self._airing(match) for match in self._monitor.finish()]
 
     def _airing(self, match: Match) -> Airing:

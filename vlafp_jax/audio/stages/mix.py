@@ -1,9 +1,12 @@
 """From decoded frames to mono samples at one rate."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import av
 import numpy as np
+
+from vlafp_jax.audio.limits import check_limits
+from vlafp_jax.audio.stages.decode import Loss, seconds_of
 
 _WINDOW_SECONDS = 0.25
 _CANCELLED = 0.1  # the mix's energy against the mean channel's
@@ -52,6 +55,47 @@ class Resampler:
         for frame in frames:
             if frame is not None and frame.samples:
                 yield silence_insane(to_array(frame))
+
+
+def resample_frames(
+    frames: Iterable[av.AudioFrame | Loss],
+    sample_rate: int,
+    *,
+    name: str,
+    block_seconds: float,
+    on_loss: Callable[[float, float], None] | None = None,
+) -> Iterator[np.ndarray]:
+    """[samples, channels] blocks, with silence for each loss so that later times stay right.
+
+    `on_loss` is told where each loss starts and how long it is, in seconds.
+    """
+    resampler, shape = Resampler(sample_rate), None
+    position, read_at = 0.0, 0.0
+    try:
+        for frame in frames:
+            if isinstance(frame, Loss):
+                yield from resampler.read(last=True)
+                resampler = Resampler(sample_rate)
+                if on_loss:
+                    on_loss(position, frame.seconds)
+                position += frame.seconds
+                missing = round(frame.seconds * sample_rate)
+                for start in range(0, missing, sample_rate):
+                    yield np.zeros((min(sample_rate, missing - start), 1), np.float32)
+                continue
+            if shape != (shape := (frame.sample_rate, frame.layout.name, frame.format.name)):
+                check_limits(name, frame.sample_rate, frame.layout.nb_channels)
+                yield from resampler.read(last=True)
+                resampler = Resampler(sample_rate)
+            resampler.write(frame)
+            position += seconds_of(frame)
+            if position - read_at >= block_seconds:
+                read_at = position
+                yield from resampler.read()
+    except Exception:
+        yield from resampler.read(last=True)  # What came before the failure still counts.
+        raise
+    yield from resampler.read(last=True)
 
 
 def downmix(blocks: Iterable[np.ndarray], sample_rate: int) -> Iterator[np.ndarray]:

@@ -1,19 +1,23 @@
 """The fast way through a sound file: FFmpeg reads, decodes and resamples it all by itself.
 
 Python is entered once a block instead of several times a packet, so decoding threads do not queue
-for the interpreter lock. Anything irregular ends it, and `packets` takes over.
+for the interpreter lock. Anything irregular ends it, and the four stages take over.
 """
 
 import gc
 import itertools
+import os
 from collections.abc import Iterator
 
 import av
 import numpy as np
 
-from vlafp_jax.audio.container import LocalFile
-from vlafp_jax.audio.mixing import is_sane, to_array
-from vlafp_jax.audio.packets import TIMESTAMP_JITTER_SECONDS
+from vlafp_jax.audio.stages.decode import TIMESTAMP_JITTER_SECONDS
+from vlafp_jax.audio.stages.mix import is_sane, to_array
+from vlafp_jax.audio.stages.open import LocalFile
+
+# On Windows a descriptor belongs to one C runtime, and FFmpeg's need not be Python's.
+SHARES_DESCRIPTORS = os.name == "posix"
 
 _BLOCK_SECONDS = 16
 _GRAPHS_BETWEEN_COLLECTIONS = 50
@@ -27,7 +31,11 @@ class IrregularError(Exception):
 def decode_in_bulk(file: LocalFile, track: int, sample_rate: int) -> Iterator[np.ndarray]:
     """[samples, channels] blocks of a flawless file."""
     size = _BLOCK_SECONDS * sample_rate
-    options = ":".join(f"{key}={value}" for key, value in file.options().items())
+    if not SHARES_DESCRIPTORS or file.kind:
+        raise IrregularError
+    file.rewound()
+    only_this_file = {"fd": str(file.file.fileno()), "protocol_whitelist": "fd"}
+    options = ":".join(f"{key}={value}" for key, value in (file.options | only_this_file).items())
     # A PyAV graph cannot be closed, and is a reference cycle that holds its file open. Left to
     # the collector's own pace, a large folder would use up the process's file descriptors.
     if next(_graphs_made) % _GRAPHS_BETWEEN_COLLECTIONS == 0:

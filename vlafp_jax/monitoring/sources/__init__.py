@@ -1,0 +1,1 @@
+"""Each kind of source, turned into the same few `items`: sound, and what is known between it."""

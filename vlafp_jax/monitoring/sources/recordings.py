@@ -1,0 +1,92 @@
+"""Local files, alone or as a logger's run of them."""
+
+from collections import deque
+from collections.abc import Generator, Iterator
+from datetime import datetime
+
+from vlafp_jax.audio.decode import array_blocks, read_blocks
+from vlafp_jax.audio.stages.tracks import Track
+from vlafp_jax.errors import AudioError
+from vlafp_jax.jobs.inputs import Audio, FileTrack, Samples
+from vlafp_jax.monitoring.sources.items import (
+    SHORTEST_GAP_SECONDS,
+    Missing,
+    Received,
+    Recording,
+    Sound,
+    Stamp,
+)
+from vlafp_jax.monitoring.sources.logger import Broadcast
+
+_CUT_OFF = "the file is cut off"
+
+
+def receive_recording(
+    source: Audio | Broadcast, sample_rate: int, track: Track, start: datetime | None
+) -> Iterator[Received | AudioError]:
+    """An error that is given, not raised, concerns one file of a broadcast that goes on."""
+    if isinstance(source, Broadcast):
+        yield Recording(source.files[0].start)
+        yield from _broadcast(source, sample_rate, track)
+        return
+    yield Recording(start)
+    if isinstance(source, Samples):
+        yield from map(
+            Sound, array_blocks(source.values, source.rate, sample_rate, name=source.name)
+        )
+    elif isinstance(source, FileTrack):
+        yield from _file(source.path, sample_rate, source.track)
+    else:
+        yield from _file(source, sample_rate, track)
+
+
+def _file(path: str, rate: int, track: Track) -> Generator[Sound | Missing, None, None]:
+    """The reader puts silence for what is lost; a gap takes the place of that."""
+    losses: deque[range] = deque()
+
+    def note(start: float, seconds: float) -> None:
+        if seconds >= SHORTEST_GAP_SECONDS:
+            losses.append(range(round(start * rate), round((start + seconds) * rate)))
+
+    read = given = 0
+    for block in read_blocks(path, rate, track=track, on_loss=note):
+        first, read = read, read + len(block)
+        while losses and losses[0].start < read:
+            loss = losses.popleft()
+            if loss.start > given:
+                yield Sound(block[given - first : loss.start - first])
+            given = max(given, loss.start) + len(loss)
+            yield Missing(len(loss) / rate, "the file is damaged")
+        if given < read:
+            yield Sound(block[given - first :])
+            given = read
+    yield from (Missing(len(loss) / rate, _CUT_OFF) for loss in losses)
+
+
+def _broadcast(broadcast: Broadcast, rate: int, track: Track) -> Iterator[Received | AudioError]:
+    covered, why = broadcast.files[0].start.timestamp(), ""
+    for file in broadcast.files:
+        at = file.start.timestamp()
+        # Names are whole seconds, so less than one either way is their rounding.
+        if at - covered >= SHORTEST_GAP_SECONDS:
+            yield Missing(at - covered, why or "no file covers this time")
+        if covered - at < SHORTEST_GAP_SECONDS:
+            covered = at
+            yield Stamp(file.start)
+        why = ""
+        try:
+            for item in _file(file.path, rate, track):
+                if isinstance(item, Missing) and item.reason == _CUT_OFF:
+                    why = _CUT_OFF
+                    if file is not broadcast.files[-1]:
+                        break  # The next file's name tells the gap's length.
+                seconds = item.seconds if isinstance(item, Missing) else len(item.samples) / rate
+                overlap, at = covered - at, at + seconds
+                if isinstance(item, Missing) and overlap < seconds:
+                    yield item._replace(seconds=seconds - max(0, overlap))
+                elif isinstance(item, Sound) and round(overlap * rate) < len(item.samples):
+                    yield Sound(item.samples[max(0, round(overlap * rate)) :])
+                covered = max(covered, at)
+        except AudioError as error:
+            why = "a file cannot be read"
+            yield error

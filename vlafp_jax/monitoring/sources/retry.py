@@ -1,0 +1,56 @@
+"""When to try a source again, and when to give up."""
+
+import logging
+import threading
+import time
+
+from vlafp_jax.monitoring.sources.web import StoppedError
+
+logger = logging.getLogger(__name__)
+
+FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 0.5, 30.0
+_ATTEMPTS = 4  # at a recording, or at a stream that has never been heard
+
+
+class GaveUpError(Exception):
+    """Its text is the last reason."""
+
+
+class Retry:
+    def __init__(self, name: str, limit_seconds: float | None, stop: threading.Event) -> None:
+        self._name, self._limit, self._stop = name, limit_seconds, stop
+        self.heard, self.live = False, True
+        self.trouble: str | None = None  # the first reason since there was last sound
+        self._failures, self._heard_at, self._troubled_at = 0, time.monotonic(), 0.0
+
+    def succeed(self, arrival: float) -> None:
+        """Note that sound came. What a decoder lets go of after a failure is no recovery."""
+        self.heard = True
+        if arrival >= self._troubled_at or not self.live:
+            self.progress()
+
+    def progress(self) -> None:
+        self.trouble = None
+        self._failures, self._heard_at = 0, time.monotonic()
+
+    def suspect(self, reason: str) -> None:
+        self.trouble, self._troubled_at = self.trouble or reason, time.time()
+
+    def fail(self, reason: str, longest: float = _LONGEST_WAIT_SECONDS) -> None:
+        """Wait until the next attempt is due."""
+        self._failures += 1
+        self.suspect(reason)
+        if self._is_hopeless():
+            raise GaveUpError(reason)
+        if self._failures == 1 and (self.heard or self._limit):
+            logger.warning("%s: %s; reconnecting", self._name, reason)
+        self.pause(min(FIRST_WAIT_SECONDS * 2 ** min(self._failures - 1, 20), longest))
+
+    def pause(self, seconds: float) -> None:
+        if self._stop.wait(seconds):
+            raise StoppedError
+
+    def _is_hopeless(self) -> bool:
+        if self._limit is not None:
+            return time.monotonic() - self._heard_at >= self._limit
+        return not (self.heard and self.live) and self._failures >= _ATTEMPTS
