@@ -12,9 +12,9 @@ from typing import Self
 import numpy as np
 
 from vlafp_jax.catalog import CatalogInfo, Reference, Store
-from vlafp_jax.catalog.metadata import Changes
+from vlafp_jax.catalog.metadata import Changes, checked
 from vlafp_jax.errors import AudioError
-from vlafp_jax.jobs import identifying, indexing
+from vlafp_jax.jobs import describing, identifying, indexing
 from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.jobs.inputs import Audio, OnError, Samples, StrPath, as_audio, decoding, expand
 from vlafp_jax.monitoring.clock import as_utc
@@ -43,12 +43,18 @@ class Catalog:
         return cls(path)
 
     def index(
-        self, paths: StrPath | Iterable[StrPath], *, on_error: OnError | None = None
+        self,
+        paths: StrPath | Iterable[StrPath],
+        *,
+        on_error: OnError | None = None,
+        metadata: Changes | None = None,
     ) -> list[Reference]:
         """Add files and folders, skipping unchanged files. Returns what was added or replaced.
 
         A bad file goes to `on_error`. Without that, the first is raised once the rest are in.
+        `metadata` is set on all of the files, changed or not.
         """
+        fields = checked(metadata or {})
         errors: list[AudioError] = []
         report = on_error or errors.append
         files = list(dict.fromkeys(expand(_listed(paths), report)))
@@ -59,8 +65,11 @@ class Catalog:
                     report(result)
                 elif result is not None:
                     added.append(result)
+        described = {
+            each.id: each for each in describing.describe_files(self._store, files, fields)
+        }
         _raise_first(errors)
-        return added
+        return [described.get(each.id, each) for each in added]
 
     def add(
         self,
@@ -137,6 +146,14 @@ class Catalog:
         """Remove a reference by name. Its file need not exist any more."""
         self._store.remove(name)
         self._store.update_index()
+
+    def set_metadata(self, name: str, fields: Changes) -> Reference:
+        """Set some fields of the reference with this name or id. None clears a field."""
+        return describing.describe(self._store, [name], fields)[0]
+
+    def import_metadata(self, sheet: StrPath) -> list[Reference]:
+        """Set fields from a CSV or xlsx file that has a row for each reference to change."""
+        return describing.import_sheet(self._store, sheet)
 
     def merge(self, other: StrPath) -> int:
         """Copy in the references of another catalogue, and return how many were new."""

@@ -10,13 +10,16 @@ import numpy as np
 import pytest
 from scipy.signal import correlate
 
-from tests.output.test_output import AIRING, GAP, NOON
+from tests.output.test_output import AIRING, ALTERED, GAP, NOON
 from tests.studio import RATE, enter_studio, programme, run_command
 from vlafp_jax.audio.decode import load_audio
 from vlafp_jax.monitoring.events import Progress
 from vlafp_jax.monitoring.excerpts import RecentAudio
 from vlafp_jax.output import report as report_module
+from vlafp_jax.output.reconciliation import reconciliation_page
 from vlafp_jax.output.report import Report
+from vlafp_jax.reconcile import RESULT_FIELDS, totals
+from vlafp_jax.records import Label
 
 
 @pytest.fixture(scope="module")
@@ -93,7 +96,7 @@ def test_a_real_run(visit, tmp_path_factory, tmp_path, monkeypatch, capsys):
 )
 def test_names_stay_text(visit, tmp_path, name):
     report = Report(tmp_path / "r.html", catalog=name, threshold=0.5)
-    report.add(replace(AIRING, query=name, reference=name))
+    report.add(replace(AIRING, query=name, reference=name, metadata={name: name}))
     report.add(replace(GAP, query=name, reason=name))
     report.write([Progress(name, 100.0, NOON, failure=name)], [name])
     page = visit(tmp_path / "r.html")
@@ -105,6 +108,33 @@ def test_names_stay_text(visit, tmp_path, name):
     )
     assert page.locator("img").count() == 0
     assert page.locator(".track .gap").count() == 1
+
+
+def test_verdicts_spans_and_metadata_are_drawn(visit, tmp_path):
+    report = Report(tmp_path / "r.html", catalog="spots", threshold=0.5)
+    report.add(ALTERED)
+    report.write([Progress(AIRING.query, 100.0, NOON)], [Label("new.wav", "r", {"title": "New"})])
+    page = visit(tmp_path / "r.html")
+    assert column(page, "airings", 6) == ["altered"]
+    assert column(page, "references", 5) == ["1", "0"]
+    assert column(page, "references", 7) == ["advertiser: Acme", "title: New"]
+    bar = page.locator("#airings .heard").bounding_box()
+    for kind, start in (("missing", 0), ("different", 0.75)):
+        box = page.locator(f"#airings .{kind}").bounding_box()
+        drawn = ((box["x"] - bar["x"]) / bar["width"], box["width"] / bar["width"])
+        assert drawn == pytest.approx((start, 0.25), abs=0.02)
+
+
+def test_a_reconciliation_is_in_local_time_and_can_be_filtered(visit, tmp_path):
+    name = "</script><img src=x onerror=alert(1)>"
+    booked = dict.fromkeys(RESULT_FIELDS) | {"reference": name, "booked_start": NOON.isoformat()}
+    results = [booked | {"status": status} for status in ("aired", "missed", "missed")]
+    text = reconciliation_page(results, totals(results), schedule=name, timezone="Asia/Tokyo")
+    (tmp_path / "r.html").write_text(text, encoding="utf-8")
+    page = visit(tmp_path / "r.html")
+    assert page.locator("#spots td").all_inner_texts() == [name, "any", *"3100200"]
+    page.fill("#filter", "missed")
+    assert column(page, "bookings", 4) == ["2026-03-02 21:00:00"] * 2
 
 
 def test_a_month_of_airings_is_paged_and_keeps_the_latest_sound(visit, tmp_path, monkeypatch):
@@ -119,7 +149,7 @@ def test_a_month_of_airings_is_paged_and_keeps_the_latest_sound(visit, tmp_path,
         report.add(replace(AIRING, **times, _excerpt=b"sound"))
     report.write([Progress(AIRING.query, 30 * 86400.0, NOON)], ["ad.wav"])
     page = visit(tmp_path / "r.html")
-    assert column(page, "references", 4) == ["25:00:00.0"]
+    assert column(page, "references", 6) == ["25:00:00.0"]
     page.click("#more")
     assert page.inner_text("#shown") == "400 of 3000 shown"
     assert page.locator(".play").count() == 0

@@ -8,24 +8,30 @@ from contextlib import ExitStack, closing
 
 from vlafp_jax.cli import options
 from vlafp_jax.cli.console import Console
-from vlafp_jax.errors import AudioError
+from vlafp_jax.errors import AudioError, SheetError
 from vlafp_jax.output.text import clock_time, counted
 
-EXAMPLE = "vlafp index spots.vlafp spots/ jingle.wav"
+EXAMPLE = "vlafp index spots.vlafp spots/ jingle.wav --set advertiser=Acme"
 
 
 def configure(parser: ArgumentParser) -> None:
     options.add_catalog(parser, "the catalogue to create or extend; it is a folder")
     parser.add_argument("paths", metavar="PATH", nargs="+", help="audio files, or folders of them")
+    options.add_fields(parser, "--metadata")
     options.add_weights(parser)
     options.add_scheduler(parser)
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    from vlafp_jax.jobs import indexing
+    from vlafp_jax.catalog.metadata import checked
+    from vlafp_jax.jobs import describing, indexing
     from vlafp_jax.jobs.engine import Engine
     from vlafp_jax.jobs.inputs import expand
 
+    # A slip in either should show now, not after hours of indexing.
+    fields = checked(dict(arguments.fields))
+    if arguments.sheet is not None:
+        describing.read_sheet(arguments.sheet)
     paths = list(dict.fromkeys(expand(arguments.paths, console.fail)))
     added, unchanged, seconds = 0, 0, 0.0
     with ExitStack() as stack:
@@ -47,6 +53,12 @@ def run(arguments: Namespace, console: Console) -> None:
             else:
                 added, seconds = added + 1, seconds + result.duration
         console.end_progress()
+        describing.describe_files(store, paths, fields)
+        if arguments.sheet is not None:
+            try:
+                describing.import_sheet(store, arguments.sheet)
+            except SheetError as error:
+                console.fail(error)
     console.note(
         f"{arguments.catalog}: {counted(added, 'file')} indexed ({clock_time(seconds)}), "
         f"{unchanged:,} unchanged, {console.failures:,} failed"

@@ -42,6 +42,37 @@ def add_scheduler(parser: ArgumentParser) -> None:
     )
 
 
+def add_fields(parser: ArgumentParser, sheet_flag: str) -> None:
+    parser.add_argument(
+        "--set",
+        dest="fields",
+        type=pair,
+        action="append",
+        default=[],
+        metavar="FIELD=VALUE",
+        help="set a metadata field, or clear it with no value; may be repeated",
+    )
+    parser.add_argument(
+        sheet_flag,
+        dest="sheet",
+        metavar="SHEET",
+        help="a CSV or xlsx file with a column `reference` or `name`, and one for each field",
+    )
+
+
+def add_report(parser: ArgumentParser, help: str) -> None:
+    parser.add_argument(
+        "--report", type=file_ending_in(".html", ".htm"), metavar="FILE.html", help=help
+    )
+
+
+def pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name.strip() and equals):
+        raise ArgumentTypeError(f"{text!r} needs a name, then =, then a value")
+    return name, value
+
+
 def number(low: float, high: float = math.inf) -> Callable[[str], float]:
     def parse(text: str) -> float:
         try:

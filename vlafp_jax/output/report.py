@@ -1,19 +1,17 @@
 """One self-contained HTML page about a monitoring run."""
 
 import base64
-import hashlib
-import json
 import os
 from collections import deque
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from importlib import resources
-from string import Template
 
 from vlafp_jax.monitoring.events import Airing, Gap, Progress
 from vlafp_jax.output.files import write_file
+from vlafp_jax.output.pages import render
 from vlafp_jax.output.rows import Row, event_row
-from vlafp_jax.output.text import iso_time, printable
+from vlafp_jax.output.text import iso_time, metadata_text, printable
+from vlafp_jax.records import Label
 
 MAX_EXCERPTS = 2000  # 14 kB each
 MAX_UNAIRED = 500  # references listed although they never aired
@@ -33,6 +31,7 @@ class Report:
         self._rows.append(row)
         if isinstance(event, Gap):
             return
+        row["metadata"] = metadata_text(event.metadata)
         step = len(event.alignment) // _MAX_POINTS + 1
         row["alignment"] = [
             [round(float(x), 2) for x in point] for point in event.alignment[::step]
@@ -42,13 +41,15 @@ class Report:
         if len(self._with_sound) > MAX_EXCERPTS:
             self._with_sound.popleft()["sound"] = ""
 
-    def write(self, sources: Sequence[Progress], references: Sequence[str]) -> None:
+    def write(self, sources: Sequence[Progress], references: Sequence[str | Label]) -> None:
+        labels = [each if isinstance(each, Label) else Label(each, "", {}) for each in references]
+        listed = labels if len(labels) <= MAX_UNAIRED else []
         data = {
             "catalog": printable(self._catalog),
             "threshold": self._threshold,
             "written": iso_time(datetime.now(UTC)),
             "reference_count": len(references),
-            "references": [*map(printable, references)] if len(references) <= MAX_UNAIRED else [],
+            "references": [[printable(each.name), metadata_text(each.metadata)] for each in listed],
             "sources": [
                 {
                     "name": printable(source.name),
@@ -61,16 +62,4 @@ class Report:
             ],
             "events": self._rows,
         }
-        script = _asset("report.js")
-        page = Template(_asset("report.html")).substitute(
-            style=_asset("report.css"),
-            script=script,
-            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-            # Without "<", no name can close the element that holds it.
-            data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-        )
-        write_file(self._path, page.encode())
-
-
-def _asset(name: str) -> str:
-    return (resources.files("vlafp_jax.output") / "page" / name).read_text(encoding="utf-8")
+        write_file(self._path, render("report", data).encode())

@@ -1,6 +1,7 @@
 """Names and numbers as text that is safe to show."""
 
 import re
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 
 # Control characters, direction overrides, line separators, and the stand-ins for undecodable bytes.
@@ -35,6 +36,10 @@ def iso_time(moment: datetime | None) -> str | None:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def metadata_text(metadata: Mapping[str, str]) -> str:
+    return printable(", ".join(f"{name}: {value}" for name, value in metadata.items()))
 
 
 def _escape(match: re.Match[str]) -> str:

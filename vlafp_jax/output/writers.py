@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import unicodedata
 from collections.abc import Sequence
 from pathlib import PurePath
@@ -69,6 +70,24 @@ class BafWriter(CsvWriter):
         return list(self.COLUMNS)
 
 
+class PexWriter(CsvWriter):
+    """The matches file of Pex's benchmark toolkit, with ids and ends as in its annotations."""
+
+    def write(self, row: Row) -> None:
+        if row["reference"] is not None:
+            sides = ("reference", "query")
+            ids = [PurePath(row[side]).stem for side in sides]
+            spans = [
+                (max(0, math.floor(row[f"{side}_start"])), math.ceil(row[f"{side}_end"]))
+                for side in sides
+            ]
+            self._cells([*ids, *spans[0], *spans[1]])
+
+    def _header(self) -> Sequence[str]:
+        times = ("reference_begin", "reference_end", "query_begin", "query_end")
+        return ("reference_id", "query_id", *times)
+
+
 class AudacityWriter(Writer):
     """A label track, for File > Import > Labels."""
 
@@ -81,7 +100,7 @@ class AudacityWriter(Writer):
 class TableWriter(Writer):
     """For people. Widths are fixed beforehand, because rows come as they are found."""
 
-    _NUMBERS = "{:>10} {:>10}  {:>17}  {:>5}  {:>5}  {:>8}"
+    _NUMBERS = "{:>10} {:>10}  {:>17}  {:>5}  {:>5}  {:>5}  {:>8}  {:7}  {:13}"
 
     def __init__(
         self, stream: TextIO, fields: Sequence[str], *, queries: Sequence[str], utc: bool = False
@@ -94,19 +113,21 @@ class TableWriter(Writer):
     def write(self, row: Row) -> None:
         if not self._has_header:
             self._has_header = True
-            titles = ("start", "end", "in reference", "score", "tempo", "coverage")
-            self._cells("query", "UTC", titles, "reference")
+            titles = ("start", "end", "in reference", "score", "tempo", "pitch", "coverage")
+            self._cells("query", "UTC", (*titles, "verdict", "id"), "reference")
         utc = (row.get("utc_start") or "")[:19].replace("T", " ")
         if row["query_start"] is None:
-            self._cells(row["query"], utc, ("-",) * 6, "no match")
+            self._cells(row["query"], utc, ("-",) * 9, "no match")
             return
         times = (clock_time(row["query_start"]), clock_time(row["query_end"]))
         if row["reference"] is None:
-            self._cells(row["query"], utc, (*times, *"----"), f"(not listening: {row['reason']})")
+            self._cells(row["query"], utc, (*times, *"-" * 7), f"(not listening: {row['reason']})")
             return
         span = f"{clock_time(row['reference_start'])}-{clock_time(row['reference_end'])}"
-        measures = (f"{row['score']:.2f}", f"{row['tempo']:.2f}", f"{row['coverage']:.0%}")
-        self._cells(row["query"], utc, (*times, span, *measures), row["reference"])
+        pitch = f"{row['pitch']:+.1f}" if round(row["pitch"], 1) else "0.0"
+        measures = (f"{row['score']:.2f}", f"{row['tempo']:.2f}", pitch, f"{row['coverage']:.0%}")
+        words = (row["verdict"], row["reference_id"] or "-")
+        self._cells(row["query"], utc, (*times, span, *measures, *words), row["reference"])
 
     def _cells(self, query: str, utc: str, numbers: Sequence[str], reference: str) -> None:
         when = f"  {utc:19}" if self._utc else ""
@@ -120,6 +141,7 @@ FORMATS: dict[str, type[Writer]] = {
     "csv": CsvWriter,
     "audacity": AudacityWriter,
     "baf": BafWriter,
+    "pex": PexWriter,
 }
 
 
@@ -129,6 +151,15 @@ def make_writer(
     if format == "table":
         return TableWriter(stream, fields, queries=queries, utc=utc)
     return FORMATS[format](stream, fields)
+
+
+def write_table(stream: TextIO, fields: Sequence[str], rows: Sequence[Row]) -> None:
+    """For rows that are all known beforehand: each column is as wide as it needs to be."""
+    cells = [["-" if row[f] is None else printable(str(row[f])) for f in fields] for row in rows]
+    lines = [list(fields), *cells]
+    widths = [max(map(display_width, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        stream.write("  ".join(map(pad, line, widths)).rstrip() + "\n")
 
 
 def display_width(text: str) -> int:

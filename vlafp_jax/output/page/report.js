@@ -1,22 +1,15 @@
-"use strict";
-// Names come from users, so they only ever become text nodes or attribute values.
-
-const PAGE_ROWS = 200;
 const MOST_MARKS = 1500;
 const TICK_SECONDS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400, 172800, 604800];
 const PALETTE = ["#2f6fde", "#e08a1e", "#1a9e77", "#9a5bd6", "#d6549a", "#23a5c4", "#8a9a1b", "#a0683c"];
 
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
 const airings = data.events.filter((event) => event.event === "airing");
 const gaps = data.events.filter((event) => event.event === "gap");
-const names = [...new Set([...data.references, ...airings.map((airing) => airing.reference)])].sort();
+const notes = new Map([...data.references, ...airings.map((airing) => [airing.reference, airing.metadata])]);
+const names = [...notes.keys()].sort();
 const colours = new Map(names.map((name, index) => [name, PALETTE[index] ?? `hsl(${index * 137.5} 55% 50%)`]));
 
 const length = (event) => event.query_end - event.query_start;
 const airtime = (events) => events.reduce((total, event) => total + length(event), 0);
-const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
-const utc = (iso) => (iso ? iso.slice(0, 19).replace("T", " ") : "");
 
 function clock(seconds, decimals = 0) {
   const rounded = Number(seconds.toFixed(decimals));
@@ -24,15 +17,6 @@ function clock(seconds, decimals = 0) {
   const lead = minutes < 60 ? minutes : `${Math.floor(minutes / 60)}:${String(minutes % 60).padStart(2, "0")}`;
   return `${lead}:${(rounded % 60).toFixed(decimals).padStart(decimals ? 3 + decimals : 2, "0")}`;
 }
-
-function fill(node, attributes, children) {
-  for (const [key, value] of Object.entries(attributes)) node.setAttribute(key, value);
-  for (const child of children.flat()) node.append(child);
-  return node;
-}
-const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
-const svg = (tag, attributes = {}, ...children) =>
-  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 function groupBy(events, key) {
   const groups = new Map();
@@ -45,38 +29,6 @@ function groupBy(events, key) {
 
 const named = (name) => [html("span", { class: "swatch", style: `background:${colours.get(name)}` }), name];
 
-// A column has a title, a `value` to sort by (or none), and optionally how to `show` a row.
-function table(id, columns, rows, { limit = Infinity, onDraw = () => {} } = {}) {
-  const view = { rows, limit, order: (list) => list, chosen: null };
-  const style = (column) => (column.text ? { class: "text" } : {});
-  view.draw = () => {
-    const shown = view.order(view.rows).slice(0, view.limit);
-    const hint = (column, row) => (column.text ? { title: column.value(row) } : {}); // Long names are cut.
-    const cells = (row) =>
-      columns.map((column) => html("td", { ...style(column), ...hint(column, row) }, (column.show ?? column.value)(row)));
-    const lines = shown.map((row) => html("tr", row === view.chosen ? { class: "chosen" } : {}, cells(row)));
-    byId(id).tBodies[0].replaceWith(html("tbody", {}, lines));
-    onDraw(shown.length, view.rows.length);
-  };
-  const headers = columns.map((column) => {
-    if (!column.value) return html("th", style(column), column.title);
-    const header = html("th", style(column), html("button", {}, column.title));
-    header.onclick = () => {
-      const sign = header.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-      headers.forEach((other) => other.removeAttribute("aria-sort"));
-      header.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-      const collator = new Intl.Collator(undefined, { numeric: true });
-      const compare = (a, b) => (typeof a === "string" ? collator.compare(a, b) : a - b);
-      view.order = (list) => [...list].sort((a, b) => sign * compare(column.value(a), column.value(b)));
-      view.draw();
-    };
-    return header;
-  });
-  byId(id).tHead.append(html("tr", {}, headers));
-  view.draw();
-  return view;
-}
-
 function alignmentPlot(airing) {
   const across = (time) => 4 + (96 * (time - airing.query_start)) / (length(airing) || 1);
   const up = (time) => 28 - (24 * (time - airing.reference_start)) / (airing.reference_end - airing.reference_start || 1);
@@ -85,6 +37,16 @@ function alignmentPlot(airing) {
   const label = `${counted(points.length, "matching segment")}, reference ${clock(airing.reference_start, 1)} to ${clock(airing.reference_end, 1)}`;
   return svg("svg", { viewBox: "0 0 104 32", role: "img", fill: colours.get(airing.reference) },
     svg("title", {}, label), svg("line", { x1: 4, y1: 28, x2: 100, y2: 4 }), points);
+}
+
+// The reference from start to end, with what was missing or different drawn over it.
+function heardBar(airing) {
+  const faults = ["missing", "different"].flatMap((kind) => airing[kind].map(([start, end]) => ({ kind, start, end })));
+  const seconds = Math.max(airing.reference_end, ...faults.map((fault) => fault.end));
+  const marks = faults.map(({ kind, start, end }) =>
+    html("span", { class: kind, style: `left:${(100 * start) / seconds}%;width:${(100 * (end - start)) / seconds}%` }));
+  const label = faults.map(({ kind, start, end }) => `${kind} from ${clock(start, 1)} to ${clock(end, 1)}`).join("; ") || "nothing missing or different";
+  return html("span", { class: "heard", role: "img", title: label, "aria-label": label }, marks);
 }
 
 let playing = null;
@@ -124,31 +86,17 @@ function drawAirings() {
   const columns = [
     { title: "Reference", text: true, value: (airing) => airing.reference, show: (airing) => named(airing.reference) },
     ...timeColumns(airings),
+    { title: "Verdict", text: true, value: (airing) => airing.verdict, show: (airing) => badge(airing.verdict) },
+    { title: "Heard", show: heardBar },
+    { title: "Listen", show: playButton },
     { title: "Coverage", value: (airing) => airing.coverage, show: (airing) => `${Math.round(100 * airing.coverage)}%` },
     { title: "Tempo", value: (airing) => airing.tempo, show: (airing) => airing.tempo.toFixed(2) },
+    ...(airings.some((airing) => Math.abs(airing.pitch) >= 0.05) ? [{ title: "Pitch", value: (airing) => airing.pitch, show: (airing) => airing.pitch.toFixed(1) }] : []),
     { title: "Score", value: (airing) => airing.score, show: (airing) => airing.score.toFixed(2) },
     { title: "Alignment", show: alignmentPlot },
-    { title: "Listen", show: playButton },
   ];
-  const onDraw = (shown, matching) => {
-    byId("shown").textContent = airings.length ? `${shown} of ${airings.length} shown` : "None was found.";
-    byId("more").hidden = shown >= matching;
-  };
-  const view = table("airings", columns, airings, { limit: PAGE_ROWS, onDraw });
-  byId("more").onclick = () => {
-    view.limit += PAGE_ROWS;
-    view.draw();
-  };
-  byId("filter").oninput = () => {
-    const words = byId("filter").value.toLowerCase().split(/\s+/);
-    const text = (airing) => `${airing.reference} ${airing.query} ${utc(airing.utc_start)}`.toLowerCase();
-    view.rows = airings.filter((airing) => words.every((word) => text(airing).includes(word)));
-    view.draw();
-  };
-  window.onbeforeprint = () => {
-    view.limit = Infinity;
-    view.draw();
-  };
+  const text = (airing) => `${airing.reference} ${airing.metadata} ${airing.verdict} ${airing.query} ${utc(airing.utc_start)}`;
+  const view = pagedTable("airings", columns, airings, text);
   return function reveal(airing) {
     byId("filter").value = "";
     const limit = Math.max(view.limit, view.order(airings).indexOf(airing) + 1);
@@ -197,12 +145,15 @@ function timeline(source, found, missed, reveal) {
 
 function drawReferences() {
   const of = groupBy(airings, "reference");
-  const whole = (name) => of(name).filter((airing) => airing.coverage >= 0.9).length;
+  const judged = (verdict) => (name) => of(name).filter((airing) => airing.verdict === verdict).length;
   table("references", [
     { title: "Reference", text: true, value: (name) => name, show: named },
     { title: "Airings", value: (name) => of(name).length },
-    { title: "In full", value: whole },
+    { title: "Whole", value: judged("whole") },
+    { title: "Partial", value: judged("partial") },
+    { title: "Altered", value: judged("altered") },
     { title: "Airtime", value: (name) => airtime(of(name)), show: (name) => clock(airtime(of(name)), 1) },
+    ...([...notes.values()].some(Boolean) ? [{ title: "Metadata", text: true, wraps: true, value: (name) => notes.get(name) }] : []),
   ], [...names].sort((a, b) => of(b).length - of(a).length));
 }
 
@@ -214,7 +165,7 @@ function drawTotals() {
     ["Listened", clock(Math.max(0, span - airtime(gaps)))],
     ["Not listening", clock(airtime(gaps))],
   ];
-  fill(byId("totals"), {}, totals.map(([title, value]) => html("div", {}, html("dt", {}, title), html("dd", {}, value))));
+  drawFigures(totals);
   byId("about").textContent =
     `${data.catalog} · ${counted(data.reference_count, "reference")} · threshold ${data.threshold} · written ${utc(data.written)} UTC`;
 }
