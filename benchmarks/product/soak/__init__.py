@@ -1,0 +1,1 @@
+"""`vlafp monitor` against stations that splice, stall, drop out and restart."""
