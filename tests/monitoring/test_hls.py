@@ -325,6 +325,7 @@ def test_a_recording_is_dated_by_its_playlist_unless_a_start_is_given():
     [
         (42, [SPLICE, 2], 51, 40),  # The encoder was away.
         (42, [2], 0, 40),  # It restarted.
+        (42, [2], 52, 38),  # One segment left the window, but it cannot have been only 2 s long.
         (8, [2, SPLICE, 4, 6, 8], 51, 0),  # Only the playlist was late.
         (2, [date(1e9 + 60), 2], 51, 0),  # Its clock was set.
         (62, [date(1e9 + 60), 2], 51, 60),

@@ -9,6 +9,7 @@ from tests.media import encode
 from tests.monitoring.counting import GAP, RATE, counting, follow, stopping, tones
 from tests.stations import refusing, stalling_after, station, streaming
 from vlafp_jax.monitoring.lateness import GapMeter
+from vlafp_jax.monitoring.sources import connect
 from vlafp_jax.monitoring.sources.items import Break, Missing, Sound
 
 pytestmark = pytest.mark.usefixtures("hurried")
@@ -58,6 +59,13 @@ def test_an_enormous_length_is_a_stream(length):
 
     log = hear(answer(counting(0, 3)), answer(counting(10, 13)))
     assert (log.error, log.heard) == (None, [0, 1, 2, GAP, 10, 11, 12, GAP])
+
+
+def test_a_large_file_without_dates_is_told_from_a_stream_by_its_pace(monkeypatch):
+    data = counting(0, 6, "wav")
+    monkeypatch.setattr(connect, "_LARGEST_UNDATED_FILE", len(data) // 2)
+    monkeypatch.setattr(connect, "_TRIAL_BYTES", len(data) // 4)
+    assert hear(lambda request: request.download(data)).heard == [*range(6)]
 
 
 def test_shoutcasts_own_status_line():
@@ -140,7 +148,11 @@ def test_a_download_resumes_by_range(format, codec):
 
 @pytest.mark.parametrize(
     ("then", "cause"),
-    [(lambda request: request.download(counting(0, 9)), "changed"), (refusing(503), "503")],
+    [
+        (lambda request: request.download(counting(0, 9)), "changed"),
+        (lambda request: request.download(counting(10, 16)), "changed"),
+        (refusing(503), "503"),
+    ],
 )
 def test_a_download_that_cannot_be_finished_fails(then, cause):
     with station(lambda request: request.download(counting(0, 6), cut=12_200), then) as site:

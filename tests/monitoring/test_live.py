@@ -14,6 +14,7 @@ from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -128,15 +129,19 @@ def test_a_file_served_while_a_station_is_down_does_not_end_the_run(monitor):
         assert events(monitor(radio.url).rows) == ["gap", "gap", "b.wav", "gap"]
 
 
-def test_retries_back_off_and_never_give_up_on_a_stream_once_heard():
+def test_retries_back_off_and_never_give_up_on_a_stream_once_heard(monkeypatch):
     class Waits(list):
         wait = list.append
 
-    attempts = retry.Retry("radio", None, waits := Waits())
+    waits = Waits()
+    monkeypatch.setattr(
+        retry, "time", SimpleNamespace(time=time.time, monotonic=lambda: sum(waits))
+    )
+    attempts = retry.Retry("radio", None, waits)
     attempts.succeed(time.time())
-    for _ in range(9):
+    for _ in range(99):
         attempts.fail("refused")
-    assert waits == [0.5, 1, 2, 4, 8, 16, 30, 30, 30]
+    assert (waits[:6], waits[-1], waits) == ([0.5, 1, 2, 4, 4, 4], 30, sorted(waits))
 
 
 def test_several_streams_at_once_beside_a_file(monitor):

@@ -29,6 +29,10 @@ class Clock:
         """Note the stated time of `position`, which dates all that follows it."""
         self._stamps.append((position, utc))
 
+    def forget_arrivals(self) -> None:
+        """After a gap whose length is an estimate, earlier delays would mislead."""
+        self._delays.clear()
+
     def observe(self, position: float, arrival: float) -> None:
         """Note that the audio up to `position` had arrived by the POSIX time `arrival`."""
         delay = arrival - position

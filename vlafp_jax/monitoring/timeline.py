@@ -71,6 +71,8 @@ class Timeline:
             self._clock = Clock()
         yield from self._close_gap(sound.arrival)
         self.has_heard = True
+        if self._listener is None:
+            self._clock.forget_arrivals()
         self._listener = self._listener or self._listen(self._clock, sound.live)
         yield from self._feed(self._listener, sound.samples, sound.arrival)
 

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from benchmarks.product.soak.material import SEGMENT_SECONDS
 from benchmarks.product.soak.schedule import Aired
 
 Outcome = Literal["once", "in parts", "in a gap", "lost", "twice", "false"]
@@ -11,7 +12,7 @@ Span = tuple[float, float]
 
 FAILURES: tuple[Outcome, ...] = ("lost", "twice", "false")
 # Undated stations are timed by arrival, which a playlist knows only to a segment's length.
-SLACK_SECONDS = 4.0
+SLACK_SECONDS = SEGMENT_SECONDS + 1.0
 _REPEATED_SECONDS = 1.5  # Parts that share more of the reference than this were heard twice.
 
 

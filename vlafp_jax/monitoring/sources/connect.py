@@ -1,6 +1,7 @@
 """From the address that a station publishes to its sound, and what kind of source that is."""
 
 import re
+import time
 from typing import Literal
 from urllib.parse import urljoin
 
@@ -17,6 +18,7 @@ _HLS_TAG = re.compile(rb"#EXT-X-(TARGETDURATION|STREAM-INF|MEDIA|ENDLIST)")
 _PLS_ENTRY = re.compile(r"^\s*File\d+\s*=(.+)", re.IGNORECASE | re.MULTILINE)
 _MOST_REQUESTS = 16  # Lists may name lists, and themselves.
 _LARGEST_UNDATED_FILE = 50_000_000
+_TRIAL_BYTES, _TRIAL_SECONDS = 2_000_000, 4.0  # faster than radio, even with its opening burst
 # Stream servers that must give a length give a limit of the integers, or about that.
 _ENDLESS_LENGTHS = (10**9, 2**30, 2**31, 2**32, 10**10)
 
@@ -63,7 +65,16 @@ def _kind_of(response: Response) -> Kind:
     if length > 10**11 or any(abs(length - limit) <= 4096 for limit in _ENDLESS_LENGTHS):
         return "stream"
     is_dated = "ETag" in headers or "Last-Modified" in headers
-    return "file" if is_dated or length <= _LARGEST_UNDATED_FILE else "stream"
+    is_file = is_dated or length <= _LARGEST_UNDATED_FILE or _outruns_any_station(response)
+    return "file" if is_file else "stream"
+
+
+def _outruns_any_station(response: Response) -> bool:
+    deadline = time.monotonic() + _TRIAL_SECONDS
+    while len(response.held) < _TRIAL_BYTES:
+        if (left := deadline - time.monotonic()) <= 0 or not response.fill(left):
+            return False
+    return True
 
 
 def _entries(response: Response) -> list[str]:

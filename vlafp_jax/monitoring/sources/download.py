@@ -1,6 +1,7 @@
 """A recording on a server, taken up again where it breaks."""
 
 import tempfile
+import zlib
 from collections.abc import Iterator
 from http import HTTPStatus
 
@@ -11,6 +12,7 @@ from vlafp_jax.errors import AudioError
 from vlafp_jax.monitoring.sources.retry import GaveUpError, Retry
 from vlafp_jax.monitoring.sources.web import Client, Response, StreamError
 
+_CHANGED = "the file changed while it was being read"
 _MP4_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free")
 
 
@@ -32,20 +34,25 @@ def demux_download(
 
 
 def _resumed(client: Client, first: Response, retry: Retry) -> Iterator[bytes]:
-    given, response = 0, first
+    given, checksum, response = 0, 0, first
     while True:
         try:
             if response is not first or given:
                 response = client.get(first.url, f"{given}-")
             with response:
-                at = given if response.status == HTTPStatus.PARTIAL_CONTENT else 0
+                is_partial = response.status == HTTPStatus.PARTIAL_CONTENT
+                at, check = (given, checksum) if is_partial else (0, 0)
                 is_same = response.headers["ETag"] == first.headers["ETag"]
                 if not is_same or response.length not in (None, (first.length or 0) - at):
-                    raise GaveUpError("the file changed while it was being read")
+                    raise GaveUpError(_CHANGED)
                 for chunk in response.chunks():
-                    fresh, at = chunk[max(0, given - at) :], at + len(chunk)
+                    old, fresh = chunk[: given - at], chunk[given - at :]
+                    at, check = at + len(chunk), zlib.crc32(old, check)
+                    if fresh and check != checksum:
+                        raise GaveUpError(_CHANGED)
                     if fresh:
-                        given = at
+                        given, check = at, zlib.crc32(fresh, check)
+                        checksum = check
                         retry.progress()
                         yield fresh
                         retry.pause(0)

@@ -9,6 +9,8 @@ from vlafp_jax.monitoring.sources.web import StoppedError
 logger = logging.getLogger(__name__)
 
 FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 0.5, 30.0
+# Every second of waiting may be a second unheard, so waits stay short unless the outage is long.
+_SHORT_WAIT_SECONDS, _SHARE_OF_OUTAGE = 4.0, 0.05
 _ATTEMPTS = 4  # at a recording, or at a stream that has never been heard
 
 
@@ -44,7 +46,9 @@ class Retry:
             raise GaveUpError(reason)
         if self._failures == 1 and (self.heard or self._limit):
             logger.warning("%s: %s; reconnecting", self._name, reason)
-        self.pause(min(FIRST_WAIT_SECONDS * 2 ** min(self._failures - 1, 20), longest))
+        doubled = FIRST_WAIT_SECONDS * 2 ** min(self._failures - 1, 20)
+        in_step = max(_SHORT_WAIT_SECONDS, _SHARE_OF_OUTAGE * (time.monotonic() - self._heard_at))
+        self.pause(min(doubled, in_step, longest))
 
     def pause(self, seconds: float) -> None:
         if self._stop.wait(seconds):

@@ -140,6 +140,7 @@ class Client:
     def __init__(self, stall_seconds: float, stop: threading.Event) -> None:
         self._timeout, self._stop = stall_seconds, stop
         self._logins = urllib_request.HTTPPasswordMgrWithDefaultRealm()
+        self._has_login = False
         self._opener = urllib_request.OpenerDirector()
         self._opener.addheaders = [("User-Agent", "vlafp"), ("Accept", "*/*")]
         for handler in (
@@ -147,8 +148,6 @@ class Client:
             _Transport(),
             _Redirects(),
             urllib_request.HTTPCookieProcessor(),
-            urllib_request.HTTPBasicAuthHandler(self._logins),
-            urllib_request.HTTPDigestAuthHandler(self._logins),
             urllib_request.HTTPDefaultErrorHandler(),
             urllib_request.HTTPErrorProcessor(),
         ):
@@ -189,6 +188,10 @@ class Client:
         parts = urlsplit(address)
         bare = parts._replace(netloc=parts.netloc.rpartition("@")[2], fragment="")
         if parts.username is not None:
+            if not self._has_login:
+                self._has_login = True
+                self._opener.add_handler(urllib_request.HTTPBasicAuthHandler(self._logins))
+                self._opener.add_handler(urllib_request.HTTPDigestAuthHandler(self._logins))
             login = unquote(parts.username), unquote(parts.password or "")
             self._logins.add_password(None, f"{bare.scheme}://{bare.netloc}/", *login)
         path, query = (quote(text, "%/:=&?~+!$,;'@()*[]|") for text in (bare.path, bare.query))

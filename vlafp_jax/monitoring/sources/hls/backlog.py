@@ -137,9 +137,13 @@ class Backlog:
         splice = next((at for at, segment in enumerate(new) if segment.is_spliced), None)
         if late is not None and missed is None:
             gaps[0] = late
-        elif late is not None and not missed and late > slack:
+        elif late is not None and missed:
+            gaps[0] = self._within_the_time_that_passed(missed, late, new)
+        elif late is not None and late > slack:
             # The encoder was away. Without a splice or a loss, timestamps will show that.
             gaps[splice or 0] = late if was_lost or (was_quiet and splice is not None) else 0.0
+        if max(gaps) >= SHORTEST_GAP_SECONDS:
+            self._clock = Clock()  # An estimate's error must not count towards the next one.
         for segment, gap in zip(new, gaps, strict=True):
             last, jump = self._last, 0.0
             is_next = last is not None and segment.number == last.number + 1 and missed is not None
@@ -157,3 +161,10 @@ class Backlog:
             missed = 0.0
         self._clock.observe(self._position, now)
         self.news_at = now
+
+    def _within_the_time_that_passed(self, guess: float, late: float, new: list[Segment]) -> float:
+        """A count of segments tells their length only if all are alike, which adverts' are not."""
+        lengths = [segment.seconds for segment in (*new, *self._known.values())]
+        if max(lengths) > 1.1 * min(lengths) and late >= SHORTEST_GAP_SECONDS:
+            guess = min(guess, late)
+        return max(guess, late - max(lengths))
