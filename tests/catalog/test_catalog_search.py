@@ -226,3 +226,15 @@ def test_damaged_lists_are_found_by_verify_and_give_no_false_neighbours(store):
     found = store.search(recording(99).vectors, 16)
     assert found.reference_ids.max() <= 30
     assert found.similarities.max() < 0.5
+
+
+def test_where_lists_cannot_be_mapped_a_copy_gives_the_same_hits(store, monkeypatch):
+    fill(store, range(40))
+    store.update_index()
+    (file,) = shard_files(store)
+    queries = store.codec.rotate(distorted(recording(7).vectors, 0.8))
+    mapped = shard.Shard(file, store.codec.width).search(queries, 8)
+    monkeypatch.delattr(faiss, "OnDiskInvertedLists")
+    copied = shard.Shard(file, store.codec.width).search(queries, 8)
+    np.testing.assert_array_equal(copied, mapped)
+    assert (copied.labels[:, 0] >> 24 == 8).all()

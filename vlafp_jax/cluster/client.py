@@ -15,7 +15,7 @@ import numpy as np
 from vlafp_jax.catalog import Reference, Store
 from vlafp_jax.catalog.descriptions import StrPath
 from vlafp_jax.catalog.search.exact import Hits
-from vlafp_jax.catalog.search.sharding import ShardRecord, Span
+from vlafp_jax.catalog.search.layout import ShardRecord, Span
 from vlafp_jax.cluster import tasks
 from vlafp_jax.errors import AudioError, VlafpError
 from vlafp_jax.jobs.indexing import require_file

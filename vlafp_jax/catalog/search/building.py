@@ -12,7 +12,7 @@ import faiss
 import numpy as np
 
 from vlafp_jax.catalog.search import shard
-from vlafp_jax.catalog.search.sharding import FOLDER, ShardRecord, Span
+from vlafp_jax.catalog.search.layout import FOLDER, ShardRecord, Span
 from vlafp_jax.catalog.storage import rows
 from vlafp_jax.catalog.storage.codec import Codec, expand, nearest_levels
 from vlafp_jax.catalog.storage.database import Database, explained, publish

@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import faiss
 import numpy as np
@@ -59,14 +59,7 @@ class Shard:
             with file.open("rb") as stream:
                 self._bytes = np.asarray(np.memmap(stream, np.uint8, "r"))
                 sizes = self._read_tables(width)
-                self._lists = faiss.OnDiskInvertedLists(len(sizes), _code_bytes(width), "")
-                self._lists.set_all_lists_sizes(faiss.swig_ptr(sizes))
-                self._lists.totsize = self._lists_bytes
-                self._lists.read_only = True
-                self._lists.prefetch_nthread = 0
-                # FAISS takes only UTF-8 names, and a rebuild may delete the file meanwhile.
-                self._lists.filename = f"/dev/fd/{stream.fileno()}"
-                self._lists.do_mmap()
+                self._lists = self._open_lists(stream, sizes, _code_bytes(width))
         except OSError as error:
             raise self._damaged(error.strerror or str(error)) from error
         except (ValueError, RuntimeError, struct.error) as error:
@@ -86,6 +79,20 @@ class Shard:
     def verify(self) -> None:
         if zlib.crc32(self._bytes[: self._lists_bytes].data) != self._trailer.lists_checksum:
             raise self._damaged("its lists fail their checksum")
+
+    def _open_lists(self, stream: BinaryIO, sizes: np.ndarray, code_bytes: int) -> Any:
+        # FAISS takes only UTF-8 names, and a rebuild may delete the file meanwhile.
+        name = f"/dev/fd/{stream.fileno()}"
+        if not (hasattr(faiss, "OnDiskInvertedLists") and Path(name).exists()):
+            return _copied_lists(self._bytes, sizes, code_bytes)
+        lists = faiss.OnDiskInvertedLists(len(sizes), code_bytes, "")
+        lists.set_all_lists_sizes(faiss.swig_ptr(sizes))
+        lists.totsize = self._lists_bytes
+        lists.read_only = True
+        lists.prefetch_nthread = 0
+        lists.filename = name
+        lists.do_mmap()
+        return lists
 
     def _read_tables(self, width: int) -> np.ndarray:
         self._trailer = Trailer(*TRAILER.unpack(self._bytes[-TRAILER.size :].data))
@@ -124,6 +131,19 @@ def whole_blocks(count: int) -> int:
     return count + -count % BLOCK
 
 
+def _copied_lists(data: np.ndarray, sizes: np.ndarray, code_bytes: int) -> Any:
+    """The lists in memory, where FAISS cannot map a file, as on Windows."""
+    lists: Any = faiss.BlockInvertedLists(len(sizes), BLOCK, BLOCK * code_bytes)
+    start = 0
+    for number, size in enumerate(sizes.tolist()):
+        middle, end = start + size * code_bytes, start + size * (code_bytes + 8)
+        lists.resize(number, size)
+        faiss.rev_swig_ptr(lists.get_codes(number), middle - start)[:] = data[start:middle]
+        faiss.rev_swig_ptr(lists.get_ids(number), size)[:] = data[middle:end].view("<i8")
+        start = end
+    return lists
+
+
 def _centroid_scanner(width: int, count: int, packed: np.ndarray) -> Any:
     """Three times as fast as a matrix product, which would be the largest part of a search."""
     index: Any = faiss.IndexPQFastScan(width, width, 4, faiss.METRIC_INNER_PRODUCT)
@@ -136,7 +156,7 @@ def _centroid_scanner(width: int, count: int, packed: np.ndarray) -> Any:
     return index
 
 
-def _list_scanner(width: int, lists: "faiss.OnDiskInvertedLists") -> Any:
+def _list_scanner(width: int, lists: Any) -> Any:
     """A fast-scan index over mapped lists; `read_index` would copy them all into memory."""
     parts = 2 * _code_bytes(width)
     index = faiss.IndexIVFPQFastScan(

@@ -1,10 +1,12 @@
 """Which shards a catalogue should have, and bringing that about."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
+from vlafp_jax.catalog.search.layout import FOLDER, ShardRecord, Span
 from vlafp_jax.catalog.storage.codec import Codec
 from vlafp_jax.catalog.storage.database import Database, damaged, exclusively
 from vlafp_jax.errors import CatalogError
@@ -12,31 +14,11 @@ from vlafp_jax.errors import CatalogError
 if TYPE_CHECKING:
     from vlafp_jax.catalog.search.shard import Shard
 
-FOLDER = "index"
 EXACT_SEGMENTS = 1 << 15  # up to here (6 hours) a matrix product is about as fast as an index
 TAIL_SEGMENTS = 1 << 13  # the newest references are searched exactly until they come to this
 SHARD_BYTES = 4500 << 20  # of stored codes, which a build holds in memory
 _GROWTH = 4  # a shard is over this many times the size of the next, or the two are joined
 _MOST_REMOVED = 0.2
-
-
-class ShardRecord(NamedTuple):
-    """A row of `shards`."""
-
-    file: str
-    first: int
-    last: int
-    segments: int
-    removed_segments: int
-
-
-class Span(NamedTuple):
-    """The references with ids from `first` to `last`."""
-
-    first: int
-    last: int
-    segments: int
-    is_built: bool = False
 
 
 # Applies a function to spans, like `map`, in any order and perhaps on other machines.
@@ -151,4 +133,5 @@ def _unused_files(database: Database) -> list[Path]:
 
 def _delete_unused(database: Database) -> None:
     for file in _unused_files(database):
-        file.unlink(missing_ok=True)
+        with suppress(PermissionError):  # Windows keeps a file that is open; the next run gets it
+            file.unlink(missing_ok=True)
