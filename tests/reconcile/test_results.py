@@ -165,6 +165,11 @@ def test_a_name_that_two_spots_share_is_refused(check):
     assert "row 2: 'x' could be a/x.wav" in result.err
 
 
+def test_one_name_under_the_ids_of_two_catalogues_is_one_spot(check):
+    events = [airing("a.wav", "06:00"), airing("a.wav", "07:00", reference_id="rother")]
+    assert statuses(check(["a,6:00", "a.wav,7:00"], events)) == ["aired", "aired"]
+
+
 def test_only_the_catalogue_tells_a_misspelt_spot_from_one_that_never_aired(check):
     with Store.create("spots", weights()) as store:
         store.add(recording(0), name="spring.wav")

@@ -77,9 +77,9 @@ def reconcile(
             is_unheard = stations.was_unheard(log, where, booking.start, window)
             # An empty log names no source, and tells that nothing aired.
             row["status"] = "unmonitored" if is_unheard and (where or booking.station) else "missed"
-            if len(ids) == 1:
-                (only,) = ids
-                row |= {"reference": directory.names[only], "reference_id": _published(only)}
+            if len(names := {directory.names[each] for each in ids}) == 1:
+                row["reference"] = names.pop()
+                row["reference_id"] = _published(*ids) if len(ids) == 1 else None
         if booking.station:
             row["station"] = spellings[frozenset(where)] if where else booking.station
         results.append(row)

@@ -115,7 +115,8 @@ def _bookings(row: sheets.Row, column: str, zone: tzinfo, order: str | None) -> 
     count = row.get(_COUNT) or "1"
     if not count.isdecimal() or int(count) > _MOST_PLAYS:
         raise ValueError(f"{count!r} is not a number of plays; write 0 to {_MOST_PLAYS}")
-    return [Booking(row, column, row.get(_STATION), first, last, zone)] * int(count)
+    station = " ".join(row.get(_STATION).split())
+    return [Booking(row, column, station, first, last, zone)] * int(count)
 
 
 def _when(row: sheets.Row, order: str | None) -> tuple[date, dates.Hours]:

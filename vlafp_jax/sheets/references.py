@@ -35,7 +35,7 @@ class Directory:
                 self._fields[field, fold(value)].add(reference_id)
 
     def find(self, row: Row, column: str) -> set[str]:
-        """The ids that a cell means: one by name, any number by metadata, or none."""
+        """The ids that a cell means: those of one name, or of any by metadata, or none."""
         text = row.text(column)
         folded = fold(text)
         if (column, folded) in self._fields:
@@ -44,7 +44,8 @@ class Directory:
         tries = [text, folded, folded, folded, folded, folded, folded.lstrip("0")]
         for looseness, spelling in enumerate(tries):
             ids = self._spellings.get((looseness, spelling), set())
-            if len(ids) > 1 and looseness != _BY_METADATA:
+            # Two catalogues may give one spot two ids.
+            if len({self.names[each] for each in ids}) > 1 and looseness != _BY_METADATA:
                 choices = " or ".join(sorted(f"{self.names[each]} ({each})" for each in ids)[:4])
                 raise row.error(f"{text!r} could be {choices}; write the whole name, or the id")
             if ids:
