@@ -49,6 +49,16 @@ def test_arrays_do_what_files_do(catalog):
     assert {type(value) for value in astuple(match)[2:9]} == {float}
 
 
+def test_a_logger_s_files_are_timed_by_their_names(catalog):
+    Path("broadcast.wav").rename("2026-03-02_06.wav")
+    timing = {"time_from_name": "%Y-%m-%d_%H", "timezone": "Asia/Tokyo"}
+    first, _ = catalog.monitor("2026-03-02_06.wav", **timing, track=1, wide=True)
+    start = first.utc_start - timedelta(seconds=first.query_start)
+    assert abs(start - datetime(2026, 3, 1, 21, tzinfo=UTC)) < timedelta(seconds=0.01)
+    with pytest.raises(AudioError, match="track"):
+        catalog.match("clip.wav", track=2)
+
+
 def test_bad_files_are_raised_after_the_good_ones_are_in(catalog):
     with pytest.raises(AudioError, match=r"one\.wav") as raised:
         catalog.index(["one.wav", "clip.wav", Path("two.wav")])

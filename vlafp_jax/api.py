@@ -3,7 +3,7 @@
 import logging
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from datetime import datetime
 from functools import cached_property
@@ -13,15 +13,16 @@ import numpy as np
 
 from vlafp_jax.catalog import CatalogInfo, Reference, Store
 from vlafp_jax.catalog.metadata import Changes, checked
-from vlafp_jax.errors import AudioError
-from vlafp_jax.jobs import describing, identifying, indexing
+from vlafp_jax.errors import AudioError, ConfigError
+from vlafp_jax.jobs import describing, identifying, indexing, upgrading
 from vlafp_jax.jobs.engine import Engine
-from vlafp_jax.jobs.inputs import Audio, OnError, Samples, StrPath, as_audio, decoding, expand
+from vlafp_jax.jobs.inputs import OnError, Samples, StrPath, as_audio, decoding, expand, with_track
 from vlafp_jax.monitoring.clock import as_utc
 from vlafp_jax.monitoring.events import Airing, Gap
 from vlafp_jax.monitoring.many_sources import Run
-from vlafp_jax.monitoring.one_source import Watcher
+from vlafp_jax.monitoring.one_source import Source, Watcher
 from vlafp_jax.monitoring.one_stretch import Options
+from vlafp_jax.monitoring.sources.logger import gather
 from vlafp_jax.records import Fingerprints, Match
 
 logger = logging.getLogger(__name__)
@@ -93,11 +94,12 @@ class Catalog:
         *,
         sample_rate: int | None = None,
         threshold: float | None = None,
+        track: int | str | None = None,
     ) -> list[Match]:
         """Every occurrence of a reference in a clip, best first; empty if there is none."""
         self._store.refresh()
         source, score = as_audio(audio, sample_rate), identifying.choose_threshold(threshold)
-        return identifying.match_audio(self._engine, self._store, source, score)
+        return identifying.match_audio(self._engine, self._store, with_track(source, track), score)
 
     def monitor(
         self,
@@ -108,21 +110,33 @@ class Catalog:
         start_time: datetime | None = None,
         on_gap: Callable[[Gap], None] | None = None,
         on_error: OnError | None = None,
+        wide: bool = False,
+        track: int | str | None = None,
+        time_from_name: str | None = None,
+        timezone: str | None = None,
     ) -> Iterator[Airing]:
         """The airings in files, folders, pipes and streams, each as soon as it has ended.
 
         A live stream goes on until you leave the loop. Stretches of it that were not heard go to
-        `on_gap`, or are logged. Bad sources are treated as in `index`.
+        `on_gap`, or are logged. Bad sources are treated as in `index`. The last four options are
+        those of `vlafp monitor`.
         """
         errors: list[AudioError] = []
         report = on_error or errors.append
-        audio: list[Audio]
+        audio: Sequence[Source]
+        if start_time and time_from_name:
+            raise ConfigError("start_time and time_from_name both set the time; give only one")
         if sample_rate is not None or isinstance(sources, np.ndarray):
             audio = [as_audio(sources, sample_rate)]  # type: ignore[arg-type]
+        elif time_from_name:
+            audio = gather(_listed(sources), time_from_name, timezone, report)
         else:
-            audio = [*expand(_listed(sources), report)]
+            audio = expand(_listed(sources), report)
         options = Options(
-            identifying.choose_threshold(threshold), start_time and as_utc(start_time)
+            identifying.choose_threshold(threshold),
+            start_time and as_utc(start_time, timezone),
+            track=track,
+            wide=wide,
         )
         self._store.refresh()
         watcher = Watcher(self._engine, self._store, options, threading.Event())
@@ -161,6 +175,21 @@ class Catalog:
             copied = self._store.merge(source)
         self._store.update_index()
         return copied
+
+    def upgrade(self, *, weights: StrPath | None = None, drop_missing: bool = False) -> int:
+        """Fingerprint the files again with the shipped weights, or others; return how many.
+
+        If any is gone or has changed, the error's notes name them and nothing changes, unless
+        `drop_missing` removes them.
+        """
+        path, chosen = self._store.path, indexing.load_weights(weights)
+        outcome = upgrading.upgrade(path, chosen, drop_missing=drop_missing)
+        for line in outcome.dropped:
+            logger.warning("dropped %s", line)
+        self._store.close()
+        self._store = Store.open(path)
+        vars(self).pop("_engine", None)
+        return outcome.upgraded
 
     def verify(self) -> list[str]:
         """Read everything, and return one line for each problem."""
@@ -216,9 +245,11 @@ def _listed(paths: StrPath | Iterable[StrPath]) -> Iterable[StrPath]:
 
 
 def _log_gap(gap: Gap) -> None:
-    logger.warning(
-        "%s: not heard from %s to %s: %s", gap.query, gap.utc_start, gap.utc_end, gap.reason
+    start, end = (
+        gap.utc_start or f"{gap.query_start:.1f} s",
+        gap.utc_end or f"{gap.query_end:.1f} s",
     )
+    logger.warning("%s: not heard from %s to %s: %s", gap.query, start, end, gap.reason)
 
 
 def _raise_first(errors: list[AudioError]) -> None:

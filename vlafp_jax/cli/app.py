@@ -32,6 +32,7 @@ _COMMANDS = (
     "metadata",
     "remove",
     "merge",
+    "upgrade",
     "verify",
 )
 _EXAMPLE = """\

@@ -18,12 +18,13 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace, console: Console) -> None:
     from vlafp_jax.catalog import Store
+    from vlafp_jax.jobs.upgrading import advice
     from vlafp_jax.model.weights import Weights
 
     with Store.open(arguments.catalog) as store:
-        info = store.info()
+        info, news = store.info(), advice(store)
     if arguments.format == "json":
-        print(json.dumps(dataclasses.asdict(info)))
+        print(json.dumps(dataclasses.asdict(info) | {"upgrade": news}))
         return
     origin = "" if info.weights == Weights.shipped().identity else "not "
     lines = {
@@ -35,5 +36,5 @@ def run(arguments: Namespace, console: Console) -> None:
         "weights": f"{info.weights[:12]} ({origin}the ones shipped with this release)",
         "search": counted(info.shards, "index shard") if info.shards else "exact",
     }
-    for title, value in lines.items():
+    for title, value in (lines | ({"upgrade": news} if news else {})).items():
         print(f"{title:12}{value}")

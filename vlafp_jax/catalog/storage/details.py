@@ -27,7 +27,8 @@ class Details(NamedTuple):
 
     @property
     def metadata(self) -> dict[str, str]:
-        return {name: value for name, value in {**self.tags, **self.fields}.items() if value}
+        merged = {**self.tags, **self.fields}
+        return {name: merged[name] for name in sorted(merged) if merged[name]}
 
 
 def read(connection: sqlite3.Connection, folder: Path, row: rows.Row) -> Details:
