@@ -31,6 +31,9 @@ class Channel:
     tempo: tuple[float, float] = (1.0, 1.0)
     effect: Literal["none", "pitch_follows", "key", "fm_chain"] = "none"
 
+    def draw_key(self, rng: np.random.Generator) -> float:
+        return rng.choice([-1, 1]) * rng.uniform(*_SEMITONES) if self.effect == "key" else 0
+
 
 CLEAN, NOISY, DISTORTED = Channel(snr_db=None), Channel(), Channel(tempo=(0.8, 1.2))
 
@@ -50,14 +53,12 @@ class Surroundings:
         return levelled(samples)
 
 
-def play(
-    samples: np.ndarray, channel: Channel, tempo: float, rng: np.random.Generator
-) -> np.ndarray:
+def play(samples: np.ndarray, channel: Channel, tempo: float, semitones: float = 0) -> np.ndarray:
     """As the station sends it."""
     if channel.effect == "pitch_follows":
         return _filtered(samples, _at_speed(tempo))
-    if channel.effect == "key":
-        speed = 2 ** (rng.choice([-1, 1]) * rng.uniform(*_SEMITONES) / 12)
+    if semitones:
+        speed = 2 ** (semitones / 12)
         return _filtered(samples, [*_at_speed(speed), ("atempo", f"{tempo / speed}")])
     if tempo != 1:
         samples = _filtered(samples, [("atempo", f"{tempo}")])

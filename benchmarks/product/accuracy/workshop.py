@@ -40,7 +40,7 @@ class Sound:
     ) -> Self:
         """An excerpt as the station sends it."""
         tempo = tempo or rng.uniform(*channel.tempo)
-        samples = levelled(play(excerpt.samples(), channel, tempo, rng))
+        samples = levelled(play(excerpt.samples(), channel, tempo, channel.draw_key(rng)))
         name, seconds = excerpt.recording.name, len(samples) / RATE
         return cls(samples, [Piece(name, 0, seconds, excerpt.start, tempo, indexed)])
 

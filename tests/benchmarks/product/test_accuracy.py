@@ -156,7 +156,8 @@ def test_the_answers_point_at_the_audio_that_was_aired(workshop):
 )
 def test_changes_move_pitch_and_length_as_they_say(effect, tempo, pitches):
     tone = np.sin(2 * np.pi * 1000 * np.arange(4 * RATE) / RATE).astype("f4")
-    played = play(tone, Channel(effect=effect), tempo, np.random.default_rng(0))
+    channel = Channel(effect=effect)
+    played = play(tone, channel, tempo, channel.draw_key(np.random.default_rng(0)))
     ratio = np.argmax(np.abs(np.fft.rfft(played))) * RATE / len(played) / 1000
     assert len(played) == pytest.approx(len(tone) / tempo, rel=0.02)
     assert pitches[0] - 0.002 <= max(ratio, 1 / ratio) <= pitches[1] + 0.002
