@@ -1,6 +1,7 @@
 """Icecast and Shoutcast as stations run them, and recordings on a server."""
 
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from tests.media import encode
 from tests.monitoring.counting import GAP, RATE, counting, follow, stopping, tones
 from tests.stations import refusing, stalling_after, station, streaming
 from vlafp_jax.monitoring.lateness import GapMeter
-from vlafp_jax.monitoring.sources import connect
+from vlafp_jax.monitoring.sources import connect, icecast
 from vlafp_jax.monitoring.sources.items import Break, Missing, Sound
 
 pytestmark = pytest.mark.usefixtures("hurried")
@@ -92,6 +93,20 @@ def test_replay_after_a_stall():
     data = counting(0, 12)
     log = hear(stalling_after(data[:30_000]), streaming(data[9000:]), stall_seconds=1)
     assert [second for second in log.heard if second != GAP] == [*range(12)]
+
+
+def test_an_advert_aired_again_is_not_taken_for_a_replay(monkeypatch):
+    def at_its_own_pace(request):
+        request.stream(advert[:4000])
+        for start in range(4000, len(advert), 4000):
+            time.sleep(0.1)
+            request.wfile.write(advert[start : start + 4000])
+
+    advert = counting(0, 8)
+    monkeypatch.setattr(icecast, "_GREETING_SECONDS", 0)
+    monkeypatch.setattr(icecast, "_LONGEST_BURST_SECONDS", 0)
+    log = hear(streaming(advert[:28_000]), at_its_own_pace)
+    assert log.heard == [*range(7), GAP, *range(8), GAP]
 
 
 def test_silence_is_not_taken_for_a_replay():

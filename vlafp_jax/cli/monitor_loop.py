@@ -24,6 +24,7 @@ from vlafp_jax.output.report import Report
 from vlafp_jax.output.rows import MONITOR_FIELDS, event_row
 from vlafp_jax.output.text import clock_time, counted, iso_time
 from vlafp_jax.output.writers import make_writer
+from vlafp_jax.records import Label
 
 _REPORT_SECONDS = 60.0
 
@@ -48,7 +49,7 @@ def monitor(arguments: Namespace, console: Console) -> None:
                 Report(
                     arguments.report, catalog=search.store.path.name, threshold=search.threshold
                 ),
-                lambda: [reference.name for reference in search.store.references()],
+                lambda: [reference.label for reference in search.store.references()],
             )
         deadline = time.monotonic() + (
             math.inf if arguments.duration is None else arguments.duration
@@ -98,14 +99,14 @@ class _Log:
             arguments.format, sys.stdout, MONITOR_FIELDS, queries=names, utc=utc
         )
         self._report: Report | None = None
-        self._references: Callable[[], list[str]] = list
+        self._references: Callable[[], list[Label]] = list
         self._report_due = math.inf
         self._airings = self._gaps = self._shown_seconds = 0
         if console.shows_progress:
             total = None if run.is_live else math.ceil(sum(map(_length, sources)))
             console.start_progress(total, "s")
 
-    def keep_report(self, report: Report, references: Callable[[], list[str]]) -> None:
+    def keep_report(self, report: Report, references: Callable[[], list[Label]]) -> None:
         report.write(self._run.progress, references())  # A bad path fails now, not in a month.
         self._report, self._references = report, references
         self._report_due = time.monotonic() + _REPORT_SECONDS

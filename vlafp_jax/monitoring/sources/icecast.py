@@ -14,6 +14,8 @@ from vlafp_jax.monitoring.sources.web import ENDED, Response, StreamError
 _MEMORY_BYTES = 1 << 21  # two minutes at 128 kbit/s
 _MARK_BYTES = 2048
 _GREETING_SECONDS = 2.0
+# A replay is a burst. Known bytes that take longer are an advert that is being aired again.
+_LONGEST_BURST_SECONDS = 5.0
 # A decoder can join other formats anywhere; these only at their header.
 _NEED_HEADER = (b"OggS", b"RIFF", b"fLaC", b"FLV", b"\x1aE\xdf\xa3")
 
@@ -75,9 +77,10 @@ class Icecast:
         if len(mark) < _MARK_BYTES or mark in self._heard[-4 * _MARK_BYTES : -1]:
             return False
         deadline, searched = time.monotonic() + _GREETING_SECONDS, 0
+        burst_ends = response.arrival + _LONGEST_BURST_SECONDS
         while (at := response.held.find(mark, searched)) < 0:
             searched = max(0, len(response.held) - _MARK_BYTES)
-            is_replay = response.held[searched:] in self._heard
+            is_replay = response.arrival < burst_ends and response.held[searched:] in self._heard
             left = deadline - time.monotonic()
             if len(response.held) > 2 * _MEMORY_BYTES or (left <= 0 and not is_replay):
                 return False
