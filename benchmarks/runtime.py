@@ -19,4 +19,7 @@ if __name__ == "__main__":
     command.define("repeats", 3, "Timed runs, after one to warm up.")
     command.define("audfprint", True, "Time audfprint2 too.")
     command.define("olaf", "", "The path of Olaf's core program, olaf_core, to time it too.")
+    command.define("released", "", "A checkout of an earlier version, to time its `match` too.")
+    command.define("large_catalog", "", "A catalogue, to time `monitor` against a copy of it too.")
+    command.define("encoders", True, "Time the paper-size encoder beside NAFP's too.")
     command.run(main)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.product.accuracy.tools import Audfprint, Olaf, Tool
+from benchmarks.product.accuracy.tools import Audfprint, Olaf
 from benchmarks.product.speed.timing import Ratio, Timing, in_turns, run_python, seconds_of
 from benchmarks.product.streams import RATE, encode_mp3
+from vlafp_jax import Catalog
 from vlafp_jax.audio.decode import load_audio
 from vlafp_jax.demo.broadcast import write_wav
 from vlafp_jax.errors import DatasetError
@@ -61,58 +62,81 @@ def prepare(music: Sequence[Path], folder: Path, hours: float) -> Files:
     return Files(indexed, seconds, broadcast, repeats * len(loop) / RATE, clip, loop)
 
 
-def time_commands(files: Files, folder: Path, repeats: int) -> dict[str, Timing]:
-    """Each command's first run has an empty cache folder, which the later ones keep."""
-    catalog = folder / "catalog"
+class Beside(NamedTuple):
+    """What else to time, where it is at hand."""
 
-    def vlafp(action: str, *arguments: object) -> None:
-        if action == "index":
-            shutil.rmtree(catalog, ignore_errors=True)
-        cache = str(folder / f"cache-{action}")
-        run_python("-m", "vlafp_jax", action, catalog, *arguments, VLAFP_CACHE_DIR=cache)
+    olaf: str = ""  # its core program
+    released: str = ""  # a checkout of an earlier version
+    large_catalog: str = ""
+
+
+def time_commands(files: Files, folder: Path, repeats: int, beside: Beside) -> dict[str, Timing]:
+    """Each command's first run has an empty cache folder, which the later ones keep."""
+
+    def vlafp(action: str, catalog: str, *arguments: object, **environment: str) -> None:
+        if action == "index" and catalog != "large":
+            shutil.rmtree(folder / catalog, ignore_errors=True)
+        environment["VLAFP_CACHE_DIR"] = str(folder / f"cache-{action}")
+        safe_path = ["-P"] * ("PYTHONPATH" in environment)
+        run_python(
+            *safe_path, "-m", "vlafp_jax", action, folder / catalog, *arguments, **environment
+        )
 
     jobs: dict[str, Callable[[], object]] = {
-        "index": partial(vlafp, "index", *files.music),
+        "index": partial(vlafp, "index", "catalog", *files.music),
         "decoding alone": partial(run_python, "-c", _DECODE_ALONE, *files.music),
-        "monitor": partial(vlafp, "monitor", files.broadcast),
-        "match": partial(vlafp, "match", files.clip),
-        "import jax, faiss": partial(run_python, "-c", "import jax, faiss"),
+        "monitor": partial(vlafp, "monitor", "catalog", files.broadcast),
+        "monitor --wide": partial(vlafp, "monitor", "catalog", files.broadcast, "--wide"),
+        "match": partial(vlafp, "match", "catalog", files.clip),
     }
+    if beside.olaf:
+        olaf = Olaf(beside.olaf)
+        olaf.index(folder / "olaf", files.music)
+        jobs["Olaf"] = partial(olaf.find, folder / "olaf", [files.broadcast], long=True)
+    if beside.released:
+        released = partial(vlafp, PYTHONPATH=str(Path(beside.released).resolve()))
+        released("index", "released", *files.music)
+        jobs["released match"] = partial(released, "match", "released", files.clip)
+    if beside.large_catalog:
+        shutil.copytree(beside.large_catalog, folder / "large")
+        vlafp("index", "large", *files.music)
+        jobs["large monitor"] = partial(vlafp, "monitor", "large", files.broadcast)
     return in_turns(jobs, repeats)
 
 
-def time_peers(files: Files, folder: Path, *, audfprint: bool, olaf: str) -> dict[str, float]:
-    """One run each: they have nothing to warm up, and the files are in memory by now."""
-    tools: list[Tool] = [Olaf(olaf)] if olaf else []
-    if audfprint:
-        tools += [
-            Audfprint(f"audfprint2 --ncores={cores}", (f"--ncores={cores}",))
-            for cores in sorted({1, usable_cores()})
-        ]
-    seconds = {}
-    for number, tool in enumerate(tools):
-        database = folder / f"peer{number}"
-        seconds[f"index, {tool.name}"] = seconds_of(partial(tool.index, database, files.music))
-        seconds[f"monitor, {tool.name}"] = seconds_of(
-            partial(tool.find, database, [files.broadcast], long=True)
-        )
-    return seconds
+def ratios(timed: dict[str, Timing], folder: Path) -> list[Ratio]:
+    pairs = [
+        ("`monitor` over Olaf, wall time", "monitor", "Olaf", "median", 0.6),
+        ("`monitor` over Olaf, CPU time", "monitor", "Olaf", "cpu", 1),
+        ("`monitor --wide` over `monitor`", "monitor --wide", "monitor", "median", None),
+        ("`index` over decoding alone", "index", "decoding alone", "median", 1.45),
+        ("a cold `match` over the released one's", "match", "released match", "median", 1.2),
+    ]
+    if "large monitor" in timed:
+        with Catalog(folder / "large") as large:
+            hours = sum(each.duration for each in large.references()) / 3600
+        limit = 2 if hours >= 1000 else None  # the target was set for that size
+        name = f"`monitor` against {hours:,.0f} h over the music alone"
+        pairs.append((name, "large monitor", "monitor", "median", limit))
+    return [
+        Ratio(name, getattr(timed[a], clock), getattr(timed[b], clock), "s", at_most=most)
+        for name, a, b, clock, most in pairs
+        if b in timed
+    ]
 
 
-def ratios(ours: dict[str, Timing], peers: dict[str, float]) -> list[Ratio]:
-    rows = []
-    for action in "index", "monitor":
-        for peer, target in ("audfprint2", 3), ("Olaf", None):
-            if times := [t for name, t in peers.items() if name.startswith(f"{action}, {peer}")]:
-                name = f"{peer} over `vlafp {action}`"
-                rows.append(Ratio(name, min(times), ours[action].median, "s", at_least=target))
-    for action, floor, limit in (
-        ("index", "decoding alone", 1.5),
-        ("match", "import jax, faiss", 2),
-    ):
-        name = f"`vlafp {action}` over {floor}"
-        rows.append(Ratio(name, ours[action].median, ours[floor].median, "s", at_most=limit))
-    return rows
+def beside_audfprint(files: Files, folder: Path, timed: dict[str, Timing]) -> list[Ratio]:
+    """Its better time of one run on one core and one on all: it has nothing to warm up."""
+    seconds: dict[str, list[float]] = {"index": [], "monitor": []}
+    for cores in sorted({1, usable_cores()}):
+        tool, database = Audfprint(options=(f"--ncores={cores}",)), folder / f"audfprint{cores}"
+        monitor = partial(tool.find, database, [files.broadcast], long=True)
+        seconds["index"].append(seconds_of(partial(tool.index, database, files.music)))
+        seconds["monitor"].append(seconds_of(monitor))
+    return [
+        Ratio(f"audfprint2 over `{action}`", min(times), timed[action].median, "s", at_least=3)
+        for action, times in seconds.items()
+    ]
 
 
 def growth(files: Files, folder: Path) -> list[Ratio]:
@@ -130,7 +154,7 @@ def growth(files: Files, folder: Path) -> list[Ratio]:
             measured[action].append((time.perf_counter() - started, peak))
     rows = []
     for action, (short, long) in measured.items():
-        name = f"`vlafp {action}`, ten times the audio"
+        name = f"`{action}`, ten times the audio"
         rows.append(Ratio(f"{name}: time", long[0], short[0], "s", at_most=11))
         rows.append(Ratio(f"{name}: peak memory", long[1], short[1], "MiB", at_most=1.15))
     return rows

@@ -14,6 +14,7 @@ from vlafp_jax.errors import ConfigError
 class Timing(NamedTuple):
     first: float  # seconds of the warm-up run
     median: float  # of the runs after it
+    cpu: float  # their median too, with child processes
 
 
 class Ratio(NamedTuple):
@@ -41,16 +42,24 @@ class Ratio(NamedTuple):
 
 
 def seconds_of(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
+    return _wall_and_cpu(work)[0]
+
+
+def _wall_and_cpu(work: Callable[[], object]) -> tuple[float, float]:
+    started, used = time.perf_counter(), sum(os.times()[:4])
     work()
-    return time.perf_counter() - started
+    return time.perf_counter() - started, sum(os.times()[:4]) - used
 
 
 def in_turns(jobs: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, Timing]:
     """Jobs take turns, so that a machine whose speed drifts is fair to all of them."""
-    rounds = [{name: seconds_of(job) for name, job in jobs.items()} for _ in range(1 + repeats)]
+    first, *later = (
+        {name: _wall_and_cpu(job) for name, job in jobs.items()} for _ in range(1 + repeats)
+    )
     return {
-        name: Timing(rounds[0][name], statistics.median(each[name] for each in rounds[1:]))
+        name: Timing(
+            first[name][0], *(statistics.median(r[name][n] for r in later) for n in (0, 1))
+        )
         for name in jobs
     }
 
