@@ -21,5 +21,6 @@ if __name__ == "__main__":
     command.define("olaf", "", "The path of Olaf's core program, olaf_core, to time it too.")
     command.define("released", "", "A checkout of an earlier version, to time its `match` too.")
     command.define("large_catalog", "", "A catalogue, to time `monitor` against a copy of it too.")
+    command.define("wide", False, "Time `monitor --wide` too.")
     command.define("encoders", True, "Time the paper-size encoder beside NAFP's too.")
     command.run(main)

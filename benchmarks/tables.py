@@ -1,4 +1,4 @@
-"""Fill BENCHMARKS.md's tables from the result files.
+"""Fill the tables of BENCHMARKS.md and docs/ from the result files.
 
     python -m benchmarks.tables [--check]
 

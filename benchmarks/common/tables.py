@@ -1,6 +1,7 @@
-"""Fill BENCHMARKS.md's tables from the result files."""
+"""Fill the documents' tables from the result files."""
 
 import argparse
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -10,36 +11,40 @@ from benchmarks.common.results import RESULTS_DIR, ROOT, Table, read_result
 _BLOCK = re.compile(r"(<!-- table ([\w-]+)(?:\.([\w-]+))? -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
-def fill(document: str, folder: Path = RESULTS_DIR) -> str:
+def fill(document: str, folder: Path = RESULTS_DIR, link: str = "benchmarks/results") -> str:
+    """`link` leads from the document to the result files."""
+
     def block(match: re.Match[str]) -> str:
         opening, name, key, closing = match.groups()
-        return f"{opening}{_render(read_result(name, folder), name, key)}\n{closing}"
+        return f"{opening}{_render(read_result(name, folder), name, key, link)}\n{closing}"
 
     return _BLOCK.sub(block, document)
 
 
-def _render(result: dict[str, Any] | None, name: str, key: str | None) -> str:
+def _render(result: dict[str, Any] | None, name: str, key: str | None, link: str) -> str:
     tables = [t for k, t in result["tables"].items() if key in (None, k)] if result else []
     if not result or not tables:
         return "Not run."
     machine = result["hardware"]
     cores = f"{machine['cores']} core{'s' * (machine['cores'] != 1)} of {machine['cpu']}"
     source = (
-        f"<sub>[{name}.json](benchmarks/results/{name}.json), seed {result['seed']}, "
+        f"<sub>[{name}.json]({link}/{name}.json), {result['commit']}, "
         f"{', '.join([cores, *machine['accelerators']])}</sub>"
     )
     return "\n\n".join([*(Table(**table).markdown() for table in tables), source])
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Fill BENCHMARKS.md from the result files.")
-    parser.add_argument("--check", action="store_true", help="fail if it is out of date")
+    parser = argparse.ArgumentParser(description="Fill the documents from the result files.")
+    parser.add_argument("--check", action="store_true", help="fail if one is out of date")
     parser.add_argument("--results_dir", type=Path, default=RESULTS_DIR)
-    parser.add_argument("--document", type=Path, default=ROOT / "BENCHMARKS.md")
+    parser.add_argument("--document", type=Path, help="by default, BENCHMARKS.md and docs/*.md")
     options = parser.parse_args()
-    before = options.document.read_text(encoding="utf-8")
-    after = fill(before, options.results_dir)
-    if after != before:
-        if options.check:
-            raise SystemExit(f"{options.document}: out of date; run python -m benchmarks.tables")
-        options.document.write_text(after, encoding="utf-8")
+    documents = [ROOT / "BENCHMARKS.md", *sorted((ROOT / "docs").glob("*.md"))]
+    for document in [options.document] if options.document else documents:
+        before = document.read_text(encoding="utf-8")
+        link = Path(os.path.relpath(options.results_dir, document.parent)).as_posix()
+        if (after := fill(before, options.results_dir, link)) != before:
+            if options.check:
+                raise SystemExit(f"{document}: out of date; run python -m benchmarks.tables")
+            document.write_text(after, encoding="utf-8")

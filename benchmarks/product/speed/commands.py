@@ -68,6 +68,7 @@ class Beside(NamedTuple):
     olaf: str = ""  # its core program
     released: str = ""  # a checkout of an earlier version
     large_catalog: str = ""
+    wide: bool = False
 
 
 def time_commands(files: Files, folder: Path, repeats: int, beside: Beside) -> dict[str, Timing]:
@@ -86,9 +87,10 @@ def time_commands(files: Files, folder: Path, repeats: int, beside: Beside) -> d
         "index": partial(vlafp, "index", "catalog", *files.music),
         "decoding alone": partial(run_python, "-c", _DECODE_ALONE, *files.music),
         "monitor": partial(vlafp, "monitor", "catalog", files.broadcast),
-        "monitor --wide": partial(vlafp, "monitor", "catalog", files.broadcast, "--wide"),
         "match": partial(vlafp, "match", "catalog", files.clip),
     }
+    if beside.wide:
+        jobs["monitor --wide"] = partial(vlafp, "monitor", "catalog", files.broadcast, "--wide")
     if beside.olaf:
         olaf = Olaf(beside.olaf)
         olaf.index(folder / "olaf", files.music)
@@ -121,7 +123,7 @@ def ratios(timed: dict[str, Timing], folder: Path) -> list[Ratio]:
     return [
         Ratio(name, getattr(timed[a], clock), getattr(timed[b], clock), "s", at_most=most)
         for name, a, b, clock, most in pairs
-        if b in timed
+        if a in timed and b in timed
     ]
 
 

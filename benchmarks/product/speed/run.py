@@ -20,7 +20,7 @@ _ENCODER_SECONDS = 600
 
 def measure_speed(music: list[Path], folder: Path) -> dict[str, Table]:
     files = commands.prepare(music, folder, FLAGS.hours)
-    beside = commands.Beside(FLAGS.olaf, FLAGS.released, FLAGS.large_catalog)
+    beside = commands.Beside(FLAGS.olaf, FLAGS.released, FLAGS.large_catalog, FLAGS.wide)
     timed = commands.time_commands(files, folder, FLAGS.repeats, beside)
     by_stage = stages.breakdown(files, folder / "catalog")
     ratios = [*commands.ratios(timed, folder), *commands.growth(files, folder)]
