@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 
@@ -88,6 +89,13 @@ def index_files(
         for _, result in results:
             yield store.commit(result) if isinstance(result, adding.Prepared) else result
     store.update_index()
+
+
+def index_on_cluster(
+    cluster: Any, store: Store, paths: Iterable[str]
+) -> Generator[Reference | AudioError | None, None, None]:
+    """The released name of `Cluster.index_files`."""
+    return cluster.index_files(store, paths)
 
 
 def add_reference(

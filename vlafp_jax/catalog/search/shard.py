@@ -133,7 +133,7 @@ def whole_blocks(count: int) -> int:
 
 def _copied_lists(data: np.ndarray, sizes: np.ndarray, code_bytes: int) -> Any:
     """The lists in memory, where FAISS cannot map a file, as on Windows."""
-    lists: Any = faiss.BlockInvertedLists(len(sizes), BLOCK, BLOCK * code_bytes)
+    lists = faiss.BlockInvertedLists(len(sizes), BLOCK, BLOCK * code_bytes)  # type: ignore[attr-defined]
     start = 0
     for number, size in enumerate(sizes.tolist()):
         middle, end = start + size * code_bytes, start + size * (code_bytes + 8)
