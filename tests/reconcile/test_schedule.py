@@ -46,6 +46,7 @@ SAVED = {
         for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")
     },
     **{f"separator {mark!r}": PLAIN.replace(",", mark) for mark in (";", "\t", "|", " , ")},
+    "separate accents": PLAIN.replace("é", "e\u0301"),
     "old line ends": PLAIN.replace("\n", "\r"),
     "empty rows": PLAIN.replace("\n", ",,\r\n,,,\n  \n"),
     "title": 'sep=,\nThe "March plan\nName,Date\n\n' + PLAIN,
@@ -123,8 +124,15 @@ def test_dayparts(written, start, end):
     assert hours == [start, end]
 
 
+def test_of_two_columns_the_one_with_known_names_gives_the_spot():
+    saved = "Spot ID,File,Advertiser,Time\n1041,{},Acme,2026-03-02 6:00"
+    known = Log(references=[Label("spring.wav", "r1", {"advertiser": "Acme"})])
+    assert read(saved.format("spring"), known=known)[0].spot == "spring"
+    assert read(saved.format("sprnig"), known=known)[0].spot != "Acme"  # any of theirs would pass
+
+
 def test_ends_counts_and_zones_in_columns_of_their_own():
-    rows = "spot,date,start,end,spots,time zone\na,2026-07-01,6:00,10:00,2,America/Chicago"
+    rows = "spot,date,start,end,spots,time zone\na,2026-07-01,6:00,10:00,2.0,America/Chicago"
     assert [(each.start.hour, each.end.hour) for each in read(rows)] == [(11, 15)] * 2
 
 

@@ -1,7 +1,9 @@
 """A schedule's rows as bookings."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -13,7 +15,8 @@ from vlafp_jax.reconcile.log import Log
 from vlafp_jax.sheets import references
 
 # What each column may be called, best first.
-_CODES = ("isci", "ad_id", "isrc", "title", "advertiser")
+_SPOT = (*references.COLUMNS, "isci", "ad_id", "isrc")
+_GROUP = ("title", "advertiser")  # several spots may share one
 _DATE = ("date", "air_date", "airdate", "broadcast_date", "tx_date", "start_date", "day")
 _TIME = (
     *("time", "datetime", "date_time", "date/time", "date_and_time", "date_&_time", "timestamp"),
@@ -44,7 +47,7 @@ class Booking:
 
     @property
     def spot(self) -> str:
-        return self.row.cells[self.column]
+        return unicodedata.normalize("NFC", self.row.cells[self.column])
 
     def window(self, tolerance_minutes: float) -> tuple[datetime, datetime]:
         """When an airing may start. A daypart's hours are exact."""
@@ -72,16 +75,21 @@ def read_schedule(
         raise ConfigError(str(error)) from None
     known = known or Log()
     fields = sorted({field for label in known.labels for field in label.metadata})
-    spots = (*references.COLUMNS, *_CODES, *fields)
+    spots = (*_SPOT, *_GROUP, *fields)
     required = {"reference": spots, "time": (*_TIME, *_DAYPART, *_DATE)}
     rows = sheets.read_rows(data, name, required, expected=known.words())
     order = date_order or dates.evident_order(
         row.get(names) for row in rows for names in (_DATE, _TIME, _DAYPART)
     )
+    # Of `Spot ID` and `File`, only one may hold names that are known here.
+    directory = references.Directory(known.labels)
+    useful = [
+        c for c in _SPOT if any(directory.has(row.cells[c]) for row in rows if c in row.cells)
+    ]
     bookings = []
     for row in rows:
         try:
-            bookings += _bookings(row, row.column(spots) or "", zone, order)
+            bookings += _bookings(row, row.column([*useful, *spots]) or "", zone, order)
         except ValueError as error:
             when = row.get(_DATE) + row.get(_TIME) + row.get(_DAYPART)
             if not row.is_total or re.search(r"\d:\d", when):
@@ -112,11 +120,16 @@ def _bookings(row: sheets.Row, column: str, zone: tzinfo, order: str | None) -> 
     else:  # A daypart takes in all of an hour that comes twice.
         first, last = min(_readings(start, zone)), max(_readings(end, zone))
     row.text(column)
-    count = row.get(_COUNT) or "1"
-    if not count.isdecimal() or int(count) > _MOST_PLAYS:
-        raise ValueError(f"{count!r} is not a number of plays; write 0 to {_MOST_PLAYS}")
-    station = " ".join(row.get(_STATION).split())
-    return [Booking(row, column, station, first, last, zone)] * int(count)
+    station = " ".join(unicodedata.normalize("NFC", row.get(_STATION)).split())
+    return [Booking(row, column, station, first, last, zone)] * _plays(row.get(_COUNT) or "1")
+
+
+def _plays(text: str) -> int:
+    with suppress(ValueError):
+        count = float(text.replace(",", "."))
+        if count in range(_MOST_PLAYS + 1) and not re.search(r"[.,]\d{3}$", text):  # 1,000
+            return int(count)
+    raise ValueError(f"{text!r} is not a number of plays; write 0 to {_MOST_PLAYS}")
 
 
 def _when(row: sheets.Row, order: str | None) -> tuple[date, dates.Hours]:

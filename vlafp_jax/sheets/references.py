@@ -40,9 +40,7 @@ class Directory:
         folded = fold(text)
         if (column, folded) in self._fields:
             return self._fields[column, folded]
-        # A spreadsheet drops the zeros before a number.
-        tries = [text, folded, folded, folded, folded, folded, folded.lstrip("0")]
-        for looseness, spelling in enumerate(tries):
+        for looseness, spelling in _tries(text):
             ids = self._spellings.get((looseness, spelling), set())
             # Two catalogues may give one spot two ids.
             if len({self.names[each] for each in ids}) > 1 and looseness != _BY_METADATA:
@@ -51,6 +49,9 @@ class Directory:
             if ids:
                 return ids
         return set()
+
+    def has(self, text: str) -> bool:
+        return bool(text) and any(spelling in self._spellings for spelling in _tries(text))
 
     def suggest(self, text: str) -> str:
         """A remark on the name that `text` is closest to, if there is one."""
@@ -62,6 +63,12 @@ class Directory:
 def fold(text: str) -> str:
     """Without the differences of case, spacing, slashes and Unicode form that nobody means."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("\\", "/").split())
+
+
+def _tries(text: str) -> Iterator[tuple[int, str]]:
+    folded = fold(text)
+    # A spreadsheet drops the zeros before a number.
+    return enumerate([text, *[folded] * _BY_METADATA, folded.lstrip("0")])
 
 
 def _spellings_of(name: str) -> Iterator[tuple[int, str]]:
