@@ -160,7 +160,7 @@ def _write_mp3(path: Path, samples: np.ndarray, rate: int) -> None:
     with av.open(str(path), "w", format="mp3") as container:
         track = container.add_stream("libmp3lame", rate=rate, layout="mono")
         assert isinstance(track, av.AudioStream)
-        track.bit_rate = _MP3_BIT_RATE
+        track.codec_context.bit_rate = _MP3_BIT_RATE
         frame = av.AudioFrame.from_ndarray(samples[None].astype(np.float32), "fltp", "mono")
         frame.sample_rate, frame.pts = rate, 0
         container.mux([*track.encode(frame), *track.encode(None)])
