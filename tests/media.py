@@ -31,7 +31,7 @@ def add_track(container, samples, rate, codec, bit_rate=None):
     track = container.add_stream(codec, rate=rate, layout=layout_of(samples))
     track.codec_context.options = {"strict": "experimental"}
     if bit_rate:
-        track.bit_rate = bit_rate
+        track.codec_context.bit_rate = bit_rate
     return track
 
 

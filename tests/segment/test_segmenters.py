@@ -1,3 +1,5 @@
+from importlib.util import find_spec
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,7 +11,9 @@ from vlafp_jax.segment import make_segmenter, segment_frames
 from vlafp_jax.settings import FrontEnd, Segmentation
 
 FRONT_END = FrontEnd()
-METHODS = ["entropy", "no_silence", "pelt", "waveform", "fixed"]
+needs_ruptures = pytest.mark.skipif(not find_spec("ruptures"), reason="needs ruptures")
+PELT = pytest.param("pelt", marks=needs_ruptures)
+METHODS = ["entropy", "no_silence", PELT, "waveform", "fixed"]
 SPOT = synthesize_spot(20, 2, 8000)
 WITH_PAUSE = np.concatenate([SPOT, np.zeros(3 * 8000, np.float32), SPOT[::-1]])
 SHORTEST, LONGEST = 16, 156
@@ -56,7 +60,7 @@ def test_block_by_block_equals_the_whole(method, cuts):
     np.testing.assert_array_equal(np.concatenate(parts), spans_of(WITH_PAUSE, method=method))
 
 
-@pytest.mark.parametrize("method", ["entropy", "pelt", "waveform"])
+@pytest.mark.parametrize("method", ["entropy", PELT, "waveform"])
 def test_segments_cover_the_audio_within_the_length_limits(method):
     spans = spans_of(WITH_PAUSE, method=method)
     assert spans[0, 0] == 0 and spans[-1, 1] == round(len(WITH_PAUSE) / 256)
@@ -76,6 +80,7 @@ def test_no_silence_skips_a_pause():
     assert seconds[-1, 1] > 42.9
 
 
+@needs_ruptures
 def test_pelt_cuts_where_a_tone_becomes_noise():
     noise = np.random.default_rng(0).normal(0, 0.3, 16000)
     samples = np.concatenate([np.sin(np.arange(24000)), noise]).astype(np.float32)

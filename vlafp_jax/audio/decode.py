@@ -129,7 +129,8 @@ def _decode_seekable(
         index, promised = track.index, _promised_seconds(container, track)
         estimated = container.duration / av.time_base if container.duration else math.inf
         delay = 0 if track.start_time else _ENCODER_DELAYS.get(kind, 0)
-        skip = round(delay * sample_rate / track.sample_rate) if track.sample_rate else 0
+        rate = track.codec_context.sample_rate
+        skip = round(delay * sample_rate / rate) if rate else 0
     given = 0
     try:
         for block in _skip(decode_in_bulk(file, index, sample_rate), skip):

@@ -4,7 +4,6 @@ FFmpeg is handed bytes and may open nothing itself, so no playlist can lead it a
 """
 
 import itertools
-import warnings
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -22,12 +21,8 @@ from vlafp_jax.errors import AudioError
 _LENIENT_TAGS: dict[str, Any] = (
     {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 )
-# The bytes may come in real time, and a length in their header is then a guess.
-_STREAM_OPTIONS = {"analyzeduration": "500000", "ignore_length": "1"}
 _SNIFF_BYTES = 4 * PACKET_BYTES + 16
 _TRAILER_BYTES = 1 << 18  # of tags or an index, which a demuxer may leave unread
-# Options for WAV are passed before the format is known; PyAV 19 warns when it is another.
-warnings.filterwarnings("ignore", "The demuxer did not use these options", module="vlafp_jax")
 
 
 class Part(NamedTuple):
@@ -67,10 +62,13 @@ def demux_stream(
     while len(head) < _SNIFF_BYTES and (chunk := next(source, None)) is not None:
         head += chunk
     kind = kind or _spliceable_kind(head)
+    options = {"analyzeduration": "500000"}  # The bytes may come in real time,
+    if head[8:12] == b"WAVE":
+        options["ignore_length"] = "1"  # and a length in their header is then a guess.
     opened, refusal = False, None
     for data in split_at_splices(itertools.chain([head], source), kind):
         try:
-            with _open(_Reader(data), kind, _STREAM_OPTIONS) as container:
+            with _open(_Reader(data), kind, options) as container:
                 sound = select_track(container, name, track, or_default=opened)
                 opened = True
                 yield _part(container, sound)
@@ -104,10 +102,10 @@ def select_track(
         if not or_default:
             raise
         return select_track(container, name)  # An advert seldom has the programme's languages.
-    if not track.codec_context:
+    if not (codec := track.codec_context):
         raise AudioError(f"{name}: its sound is in an unknown codec; convert it to WAV or FLAC")
-    if track.sample_rate and track.channels:  # Some streams tell only with their first frame.
-        check_limits(name, track.sample_rate, track.channels)
+    if codec.sample_rate and codec.channels:  # Some streams tell only with their first frame.
+        check_limits(name, codec.sample_rate, codec.channels)
     for other in container.streams:
         if other.index != track.index:
             other.discard = av.stream.Discard.all
