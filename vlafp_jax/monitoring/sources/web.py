@@ -4,7 +4,6 @@ Each request runs on a thread of its own, so that a silent server never delays a
 """
 
 import http.client
-import io
 import socket
 import ssl
 import threading
@@ -17,9 +16,8 @@ from email.message import Message
 from typing import Any, NamedTuple, Self
 from urllib.parse import quote, unquote, urlsplit
 
-import truststore
-
 from vlafp_jax.audio.ahead import ReadAhead
+from vlafp_jax.monitoring.sources.handlers import Challenges, Redirects, Transport
 
 ENDED, DROPPED, STALLED = "the stream ended", "the connection dropped", "the stream stalled"
 
@@ -145,8 +143,9 @@ class Client:
         self._opener.addheaders = [("User-Agent", "vlafp"), ("Accept", "*/*")]
         for handler in (
             urllib_request.ProxyHandler(),
-            _Transport(),
-            _Redirects(),
+            Transport(),
+            Redirects(),
+            Challenges(),
             urllib_request.HTTPCookieProcessor(),
             urllib_request.HTTPDefaultErrorHandler(),
             urllib_request.HTTPErrorProcessor(),
@@ -184,7 +183,8 @@ class Client:
 
     def _without_login(self, address: str) -> str:
         """The login is kept for that host alone."""
-        _require_web(address)
+        if not is_web_address(address):
+            raise RefusedError("it leads to an address that is not http:// or https://")
         parts = urlsplit(address)
         bare = parts._replace(netloc=parts.netloc.rpartition("@")[2], fragment="")
         if parts.username is not None:
@@ -196,50 +196,6 @@ class Client:
             self._logins.add_password(None, f"{bare.scheme}://{bare.netloc}/", *login)
         path, query = (quote(text, "%/:=&?~+!$,;'@()*[]|") for text in (bare.path, bare.query))
         return bare._replace(path=path, query=query).geturl()
-
-
-def _require_web(address: str) -> None:
-    if not is_web_address(address):
-        raise RefusedError("it leads to an address that is not http:// or https://")
-
-
-class _Redirects(urllib_request.HTTPRedirectHandler):
-    def redirect_request(self, *arguments: Any) -> urllib_request.Request | None:
-        _, response, *_, address = arguments
-        response.close()  # Its body need not end.
-        _require_web(address)
-        return super().redirect_request(*arguments)
-
-
-class _ShoutcastResponse(http.client.HTTPResponse):
-    """Shoutcast 1 answers "ICY 200 OK"."""
-
-    def _read_status(self) -> Any:
-        body = self.fp
-        line = body.readline(1 << 16)
-        is_icy = line.startswith(b"ICY ")
-        self.fp = io.BufferedReader(io.BytesIO(b"HTTP/1.0" + line[3:] if is_icy else line))
-        try:
-            return super()._read_status()  # type: ignore[misc]
-        finally:
-            self.fp = body
-
-
-class _Transport(urllib_request.AbstractHTTPHandler):
-    class Plain(http.client.HTTPConnection):
-        response_class = _ShoutcastResponse
-
-    class Secure(http.client.HTTPSConnection):
-        response_class = _ShoutcastResponse
-
-    http_request = https_request = urllib_request.AbstractHTTPHandler.do_request_
-
-    def http_open(self, request: urllib_request.Request) -> http.client.HTTPResponse:
-        return self.do_open(self.Plain, request)
-
-    def https_open(self, request: urllib_request.Request) -> http.client.HTTPResponse:
-        authorities = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        return self.do_open(self.Secure, request, context=authorities)
 
 
 def _explain(error: Exception) -> str:
