@@ -1,0 +1,1 @@
+"""Builds the shipped model's corpus from a manifest: `python -m vlafp_jax.training.collect`."""
