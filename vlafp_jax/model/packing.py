@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+_FRAMES_A_SLOT = 2  # a slot, used or not, costs about as much as this many frames
+
 
 class RowShape(NamedTuple):
     rows: int
@@ -67,8 +69,13 @@ def shape_for(batches: Sequence[Sequence[int]], *, row_multiple: int = 1) -> Row
     if 2 * shortest > frames:
         rows, slots = max(len(lengths) for lengths in batches), 1
     else:
-        frames = -(-frames // 16) * 16
-        slots = frames // shortest
-        layouts = [place_segments(lengths, frames=frames, slots=slots) for lengths in batches]
-        rows = int(1.05 * max(place.row for places in layouts for place in places)) + 2
+        step = 8 if frames <= 24 else 16
+        frames = -(-frames // step) * step
+        options = [(_rows_for(batches, frames, n), n) for n in range(1, frames // shortest + 1)]
+        rows, slots = min(options, key=lambda each: each[0] * (frames + _FRAMES_A_SLOT * each[1]))
     return RowShape(-(-rows // row_multiple) * row_multiple, frames, slots)
+
+
+def _rows_for(batches: Sequence[Sequence[int]], frames: int, slots: int) -> int:
+    layouts = [place_segments(lengths, frames=frames, slots=slots) for lengths in batches]
+    return int(1.05 * max(place.row for places in layouts for place in places)) + 2
