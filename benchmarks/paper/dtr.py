@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
-import faiss
 import numpy as np
 from tqdm import tqdm
 
@@ -11,6 +10,7 @@ from benchmarks.paper import reported
 from benchmarks.paper.baselines import Method
 from benchmarks.paper.comparison import Row, Task, percent, with_interval
 from benchmarks.paper.metrics import majority_vote, rate_interval
+from benchmarks.paper.nearest import Nearest
 from benchmarks.paper.workload import Workload
 
 QUERY_SECONDS = (1, 2, 3, 5, 6, 10)
@@ -38,17 +38,33 @@ def measure(
     dummies: Iterable[np.ndarray],
     seed: int,
 ) -> Row:
-    """Every run of 2k - 1 windows in a distorted target is one query of k seconds."""
+    return summarise(*tally_hits(method, targets, queries, dummies), seed)
+
+
+def tally_hits(
+    method: Method,
+    targets: Sequence[np.ndarray],
+    queries: Sequence[np.ndarray],
+    dummies: Iterable[np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """[query lengths, targets, hits and queries], and the clip of each row of the database.
+
+    Every run of 2k - 1 windows in a distorted target is one query of k seconds.
+    """
     index, owners = _database(method, chain(targets, dummies))
     tallies = np.zeros((len(QUERY_SECONDS), len(targets), 2))  # hits and queries
     for target, samples in enumerate(tqdm(queries, "DTR queries", leave=False, disable=None)):
-        similarities, nearest = index.search(method.fingerprint_windows(samples), 1)
-        found, similarities = owners[nearest[:, 0]], similarities[:, 0]
+        similarities, nearest = index.search(method.fingerprint_windows(samples))
+        found = owners[nearest]
         for tally, seconds in zip(tallies, QUERY_SECONDS, strict=True):
             windows = 2 * seconds - 1
             runs = [slice(first, first + windows) for first in range(len(found) - windows + 1)]
             hits = sum(majority_vote(found[run], similarities[run]) == target for run in runs)
             tally[target] = hits, len(runs)
+    return tallies, owners
+
+
+def summarise(tallies: np.ndarray, owners: np.ndarray, seed: int) -> Row:
     hit_rates = {
         str(seconds): {
             **rate_interval(tally[tally[:, 1] > 0], seed)._asdict(),
@@ -60,14 +76,12 @@ def measure(
     return {"hit_rates": hit_rates, "clips": int(owners[-1]) + 1, "segments": len(owners)}
 
 
-def _database(method: Method, clips: Iterable[np.ndarray]) -> tuple[faiss.Index, np.ndarray]:
+def _database(method: Method, clips: Iterable[np.ndarray]) -> tuple[Nearest, np.ndarray]:
     """An exact index, and the number of the clip that owns each of its rows."""
     progress = tqdm(clips, "DTR database", unit=" clips", leave=False, disable=None)
     parts = [method.fingerprint_windows(clip) for clip in progress]
-    index = faiss.IndexFlatIP(parts[0].shape[1])
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    index.add(np.concatenate(parts))
-    return index, owners
+    return Nearest(np.concatenate(parts)), owners
 
 
 def make_task(workload: Workload) -> Task:

@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.paper.baselines.method import Method
 from vlafp_jax.audio.frames import compute_frames
 from vlafp_jax.errors import ConfigError, WeightsError
+from vlafp_jax.model.fast.compiled import has_accelerator, padded_rows
 from vlafp_jax.schema import flatten, unflatten
 from vlafp_jax.settings import FrontEnd
 from vlafp_jax.training.config import TrainConfig
@@ -54,11 +55,11 @@ def count_parameters(params: Params) -> int:
 
 
 class MelMethod(Method):
-    """Runs a function from (params, mel power [n, frames, bands]) to vectors, at one shape."""
+    """Runs a function from (params, mel power [n, frames, bands]) to vectors, in batches."""
 
     def __init__(self, apply: Callable[[Params, jax.Array], jax.Array], params: Params) -> None:
         self._apply, self._params = jax.jit(apply), jax.device_put(params)
-        self._batch = 10 if jax.default_backend() == "cpu" else 120
+        self._batch = 128 if has_accelerator() else 10
         self.parameters = count_parameters(params)
 
     def embed(self, windows: np.ndarray) -> np.ndarray:
@@ -66,5 +67,6 @@ class MelMethod(Method):
         for first in range(0, len(windows), self._batch):
             chosen = windows[first : first + self._batch]
             mel = np.stack([compute_frames(window, FRONT_END).mel for window in chosen])
-            parts.append(self._apply(self._params, np.resize(mel, (self._batch, *mel.shape[1:]))))
+            rows = padded_rows(len(mel), self._batch) if has_accelerator() else self._batch
+            parts.append(self._apply(self._params, np.resize(mel, (rows, *mel.shape[1:]))))
         return np.concatenate(parts)[: len(windows)]

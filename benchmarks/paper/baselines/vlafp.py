@@ -6,6 +6,7 @@ import soxr
 from benchmarks.paper.baselines.method import Method
 from benchmarks.paper.workload import SAMPLE_RATE
 from vlafp_jax.audio.frames import Frames, compute_frames
+from vlafp_jax.model.fast import compiled
 from vlafp_jax.model.fast.embedder import Embedder
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.segment import segment_frames
@@ -18,7 +19,8 @@ class Vlafp(Method):
     def __init__(self, weights: Weights, segmentation: Segmentation | None = None) -> None:
         self._front_end = weights.front_end
         self._segmentation = segmentation or weights.segmentation
-        self._embedder = Embedder(weights)
+        backend = compiled.CompiledBackend(weights) if compiled.has_accelerator() else None
+        self._embedder = Embedder(weights, backend)
         self.parameters = weights.parameter_count
 
     def embed(self, windows: np.ndarray) -> np.ndarray:

@@ -18,13 +18,21 @@ _SHORTEST_BUCKET = 12
 _encode = jax.jit(folded.encode, static_argnums=(3, 4))
 
 
+def has_accelerator() -> bool:
+    return jax.default_backend() != "cpu"
+
+
+def padded_rows(rows: int, most: int) -> int:
+    """The next power of two: few shapes to compile, and less than half of any is padding."""
+    return min(most, 1 << (rows - 1).bit_length())
+
+
 class CompiledBackend:
     def __init__(self, weights: Weights) -> None:
         _keep_compiled_programs()
         self._settings = weights.architecture, weights.front_end
         self._folded = jax.device_put(folded.fold(weights.params, weights.architecture))
-        on_cpu = jax.default_backend() == "cpu"
-        self.batch_frames = _CPU_BATCH_FRAMES if on_cpu else _ACCELERATOR_BATCH_FRAMES
+        self.batch_frames = _ACCELERATOR_BATCH_FRAMES if has_accelerator() else _CPU_BATCH_FRAMES
 
     def row_lengths(self, lengths: np.ndarray) -> np.ndarray:
         """Round up to 12, 16, 20, 24, 32, 40, 48, ...: three steps an octave."""
@@ -34,8 +42,10 @@ class CompiledBackend:
         return octave * np.where(quarters == 7, 8, quarters) // 4
 
     def encode(self, mel: np.ndarray, lengths: np.ndarray) -> Array:
-        """Returns at once, with rows added to fill the batch."""
+        """Returns at once, with rows added to make one of a few shapes."""
         rows = max(1, self.batch_frames // mel.shape[1])
+        if self.batch_frames > _CPU_BATCH_FRAMES:
+            rows = padded_rows(len(mel), rows)
         if len(mel) < rows:
             mel, lengths = np.resize(mel, (rows, *mel.shape[1:])), np.resize(lengths, rows)
         return _encode(self._folded, mel, lengths, *self._settings)
