@@ -27,7 +27,7 @@ class FrontEnd:
     low_hz: float = 300.0
     high_hz: float = 4000.0
     range_db: float = 80.0  # below each segment's own peak
-    features: Literal["decibels", "contrast"] = "decibels"
+    features: Literal["decibels", "contrast", "gated"] = "decibels"
     envelope_bands: int = 10  # "contrast" only: how far each way the envelope is smoothed
     time_terms: int = 2  # "contrast" only: copies weighted by cosines across the segment
 
@@ -37,6 +37,10 @@ class FrontEnd:
         require(
             self.envelope_bands > 0 and self.time_terms >= 0,
             "front_end.envelope_bands must be above 0, and time_terms 0 or more",
+        )
+        require(
+            self.features != "gated" or self.bands % 8 == 0,
+            "front_end.bands must be a multiple of 8 for gated features",
         )
         require(
             0 <= self.low_hz < self.high_hz <= self.sample_rate / 2,
@@ -54,7 +58,9 @@ class FrontEnd:
 class Segmentation:
     """How frames are grouped into segments."""
 
-    method: Literal["entropy", "no_silence", "pelt", "waveform", "fixed", "semantic"] = "entropy"
+    method: Literal["entropy", "no_silence", "pelt", "waveform", "fixed", "semantic", "onset"] = (
+        "entropy"
+    )
     theta: float = 1.0  # z-score at which a segment ends; 0 to inf
     min_seconds: float = 0.5
     max_seconds: float = 5.0
@@ -89,9 +95,10 @@ class Architecture:
     positions: Literal["none", "rotary"] = "none"
     double_residual: bool = False
     pooled_terms: int = 0  # cosine-weighted means of the frames that join s0's plain mean
+    gate_width: int = 16  # of the network in front_end.features="gated"
 
     def __post_init__(self) -> None:
-        widths = self.width, self.head_width, self.cross_head_width, self.ffn_width
+        widths = self.width, self.head_width, self.cross_head_width, self.ffn_width, self.gate_width
         require(min(self.blocks, self.heads, *widths) > 0, "architecture sizes must be above 0")
         require(
             self.pooled_terms == 0 or (self.pooled_terms > 0 and self.cross_attention),

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit, softmax
+from scipy.stats import hmean
 
 from tests.small import FRONT_END, random_segments, random_weights
 from vlafp_jax.model import layers
@@ -21,12 +22,14 @@ from vlafp_jax.settings import Architecture, FrontEnd
 
 CONTRAST = FrontEnd(bands=32, features="contrast", range_db=60)
 PLAIN_CONTRAST = dataclasses.replace(CONTRAST, envelope_bands=5, time_terms=0)
+GATED = FrontEnd(bands=32, features="gated", range_db=60)
 VARIANTS = {
     "narrow heads": {},
     "wide heads": {"head_width": 16},
     "rotary": {"positions": "rotary", "front_end": CONTRAST},
     "pooled terms": {"pooled_terms": 4, "front_end": PLAIN_CONTRAST},
     "one head": {"heads": 1, "blocks": 1, "pooled_terms": 4, "positions": "rotary"},
+    "gated": {"front_end": GATED, "gate_width": 5, "pooled_terms": 4},
     "wide rotary": {"positions": "rotary", "head_width": 16},
     "no self-attention": {"self_attention": False},
     "no cross-attention": {"cross_attention": False},
@@ -82,6 +85,45 @@ def features(mel, front_end):
     return with_cosines(contrast / contrast.mean() - 1, front_end.time_terms)
 
 
+def gated(mel, p):
+    """With a loop over frames and zones, and `np.interp` for the envelopes."""
+
+    def knots(spacing, count):
+        return np.arange(count // spacing) * spacing + (spacing - 1) / 2
+
+    def coarse(x, spacing):
+        near = [1 - np.abs(np.arange(x.shape[1]) - k) / spacing for k in knots(spacing, x.shape[1])]
+        return np.stack([np.average(x, 1, np.maximum(each, 0)) for each in near], axis=1)
+
+    def fine(x, spacing):
+        return np.array([np.interp(np.arange(32), knots(spacing, 32), row) for row in x])
+
+    def at(x, t):
+        return x[t] if 0 <= t < len(x) else 0 * x[0]
+
+    m, times = np.sqrt(mel.astype(float) / mel.max() + 1e-6), range(len(mel))
+    envelope = coarse(m, 4)
+    local = m / (m + 2 * fine(envelope, 4)) - 1 / 3
+    lasting = m / (m + 3 * fine([hmean(envelope + 0.1 * envelope.mean(0))], 4)) - 1 / 4
+    level = np.log(coarse(envelope, 2))
+    rise, peaked = level - level.mean(0), 50 * coarse(local**2, 8)
+    steady = 50 * coarse(local * [at(local, t - 1) for t in times], 8)
+    first = np.zeros((len(mel), 4, len(p["bias"])))
+    for t, z in np.ndindex(first.shape[:2]):
+        cues = [
+            rise[t],
+            at(rise, t - 1),
+            at(rise, t + 1),
+            level.std(0),
+            level.mean(0) - level.mean(),
+        ]
+        cues += [peaked[t], steady[t], at(steady, t + 1), steady.mean(0)]
+        first[t, z] = np.maximum([cue[z] for cue in cues] @ p["first"] + p["zone_bias"][:, z], 0)
+    context = first.mean(1, keepdims=True) @ p["frame"] + first.mean((0, 1)) @ p["segment"]
+    gates = np.maximum(first @ p["second"] + context + p["bias"], 0) @ p["last"] + p["gate_bias"].T
+    return 4 * sum(fine(gates[..., n], 8) * x for n, x in enumerate([local, lasting, 1]))
+
+
 def with_cosines(x, terms):
     phase = np.pi * (np.arange(len(x))[:, None] + 0.5) / len(x)
     return np.hstack([x, *(1.4 * np.cos(k * phase) * x for k in range(1, terms + 1))])
@@ -89,7 +131,8 @@ def with_cosines(x, terms):
 
 def fingerprint(mel, weights):
     p, size = weights.params, weights.architecture
-    h = features(mel, weights.front_end) @ p["input"]["kernel"] + p["input"]["bias"]
+    x = gated(mel, p["input_gate"]) if "input_gate" in p else features(mel, weights.front_end)
+    h = x @ p["input"]["kernel"] + p["input"]["bias"]
     for block in range(size.blocks):
         if size.self_attention:
             x = rms_norm(h, p[f"self_norm_{block}"])
@@ -156,8 +199,17 @@ def test_packed_and_tuned_encoders_follow_the_equations(options):
         np.testing.assert_allclose(actual, expected, atol=2e-4)
 
 
-def test_a_fingerprint_is_the_same_alone_packed_or_padded():
-    weights, segments = random_weights(positions="rotary"), random_segments([9, 30, 12])
+def test_gated_fingerprints_ignore_gain_and_stay_finite_in_silence():
+    embedder, (mel,) = Embedder(random_weights(GATED)), random_segments([7])
+    half_silent = mel * (np.arange(7) < 4)[:, None]
+    loud, quiet, *odd = embedder.embed_segments([mel, 1e-8 * mel, 0 * mel, half_silent, mel[:1]])
+    np.testing.assert_allclose(loud, quiet, atol=1e-4)
+    np.testing.assert_allclose(np.linalg.norm(odd, axis=1), 1, atol=1e-4)
+
+
+@pytest.mark.parametrize("front_end", [FRONT_END, GATED])
+def test_a_fingerprint_is_the_same_alone_packed_or_padded(front_end):
+    weights, segments = random_weights(front_end, positions="rotary"), random_segments([9, 30, 12])
     alone = encode_packed(weights, segments[:1], RowShape(1, 9, 1))[0]
     padded = encode_packed(weights, segments[:1], RowShape(2, 64, 4))[0]
     packed = encode_packed(weights, segments, RowShape(2, 64, 4))[0]

@@ -26,7 +26,9 @@ def test_identity_follows_parameters_and_settings():
     assert len({each.identity for each in (random_weights(), *others)}) == 3
 
 
-@pytest.mark.parametrize(("version", "kind"), [(1, "decibels"), (1, "contrast"), (2, "pooled")])
+@pytest.mark.parametrize(
+    ("version", "kind"), [(1, "decibels"), (1, "contrast"), (2, "pooled"), (3, "gated")]
+)
 def test_files_of_every_format_keep_giving_the_same_vectors(version, kind):
     """Catalogues hold vectors made by earlier releases; new queries must still meet them."""
     weights = Weights.load(DATA / f"weights-{version}-{kind}.npz")

@@ -13,7 +13,7 @@ from vlafp_jax.settings import FrontEnd, Segmentation
 FRONT_END = FrontEnd()
 needs_ruptures = pytest.mark.skipif(not find_spec("ruptures"), reason="needs ruptures")
 PELT = pytest.param("pelt", marks=needs_ruptures)
-METHODS = ["entropy", "no_silence", PELT, "waveform", "fixed"]
+METHODS = ["entropy", "no_silence", PELT, "waveform", "fixed", "onset"]
 SPOT = synthesize_spot(20, 2, 8000)
 WITH_PAUSE = np.concatenate([SPOT, np.zeros(3 * 8000, np.float32), SPOT[::-1]])
 SHORTEST, LONGEST = 16, 156
@@ -60,7 +60,7 @@ def test_block_by_block_equals_the_whole(method, cuts):
     np.testing.assert_array_equal(np.concatenate(parts), spans_of(WITH_PAUSE, method=method))
 
 
-@pytest.mark.parametrize("method", ["entropy", PELT, "waveform"])
+@pytest.mark.parametrize("method", ["entropy", PELT, "waveform", "onset"])
 def test_segments_cover_the_audio_within_the_length_limits(method):
     spans = spans_of(WITH_PAUSE, method=method)
     assert spans[0, 0] == 0 and spans[-1, 1] == round(len(WITH_PAUSE) / 256)
@@ -72,6 +72,15 @@ def test_segments_cover_the_audio_within_the_length_limits(method):
 @pytest.mark.parametrize("length", [0, 100, 3000])
 def test_audio_under_half_a_second_has_no_segments(method, length):
     assert spans_of(SPOT[:length], method=method).shape == (0, 2)
+
+
+def test_onset_segments_start_with_the_notes_even_in_noise():
+    onsets = np.array([0.8, 1.9, 2.6, 3.7, 4.5])
+    since = np.arange(5 * 8000)[:, None] / 8000 - onsets
+    notes = (since >= 0) * np.exp(-4 * np.abs(since)) * np.sin(since * [3e3, 4e3, 5e3, 6e3, 7e3])
+    samples = notes.sum(axis=1) + np.random.default_rng(0).normal(0, 0.03, len(since))
+    spans = spans_of(samples.astype(np.float32), method="onset", max_seconds=1.2)
+    np.testing.assert_allclose(FRONT_END.to_seconds(spans[1:, 0]), onsets, atol=0.07)
 
 
 def test_no_silence_skips_a_pause():

@@ -1,1 +1,4 @@
-"""The encoder, its packed input and its weights on disk."""
+"""The encoder, its packed input and its weights on disk.
+
+Read `encoder` and `layers` beside the paper's section 3.1. `fast` is the same function, rearranged.
+"""

@@ -1,4 +1,4 @@
-"""From mel power to the encoder's input. Every statistic is taken within one segment.
+"""The paper's spectrogram A, and its Pool. Every statistic is taken within one segment.
 
 `members` [r, s, t] tells each slot's frames; None means that each row is one whole segment.
 Axes: r rows, s slots, t frames, b bands.
@@ -29,7 +29,7 @@ def segment_mean(values: Array, members: Array | None, terms: int = 0) -> Array:
 
 def input_features(mel: Array, members: Array | None, front_end: FrontEnd) -> Array:
     """[r, t, b] -> [r, t, features], the same at any gain."""
-    xp, relative = library_of(mel), _against_peak(mel, members)
+    xp, relative = library_of(mel), against_peak(mel, members)
     floor = 10 ** (-front_end.range_db / 10)
     if front_end.features == "decibels":
         return 40 * xp.log10(xp.maximum(relative, floor)) / front_end.range_db + 2
@@ -40,12 +40,12 @@ def input_features(mel: Array, members: Array | None, front_end: FrontEnd) -> Ar
     return (cosines[..., None] * contrast[:, :, None]).reshape(*mel.shape[:2], -1)
 
 
-def _against_peak(mel: Array, members: Array | None) -> Array:
+def against_peak(mel: Array, members: Array | None) -> Array:
     xp = library_of(mel)
     if members is None:
         return mel / xp.maximum(mel.max(axis=(1, 2), keepdims=True), _TINY)
     peaks = xp.where(members, mel.max(axis=-1)[:, None, :], 0).max(axis=-1, keepdims=True)
-    relative = mel / xp.maximum(_to_frames(peaks, members), _TINY)
+    relative = mel / xp.maximum(to_frames(peaks, members), _TINY)
     return xp.where(members.any(axis=1)[..., None], relative, 0)
 
 
@@ -57,10 +57,10 @@ def _contrast(power: Array, members: Array | None, reach: int) -> Array:
     """
     means, bands = segment_mean(power, members), power.shape[-1]
     envelope = (means.reshape(-1, bands) @ _smoothing(bands, reach)).reshape(means.shape)
-    gains = _to_frames((envelope + _TINY) ** (-_WHITENING / 2), members)
+    gains = to_frames((envelope + _TINY) ** (-_WHITENING / 2), members)
     magnitude = library_of(power).sqrt(power) * gains
     level = segment_mean(magnitude, members).mean(axis=-1, keepdims=True)
-    return magnitude * _to_frames(1 / (level + _TINY), members) - 1
+    return magnitude * to_frames(1 / (level + _TINY), members) - 1
 
 
 def _cosines(members: Array | None, length: int, terms: int) -> Array:
@@ -81,7 +81,7 @@ def _lengths(members: Array) -> Array:
     return library_of(members).maximum(members.sum(axis=-1, keepdims=True), 1)
 
 
-def _to_frames(values: Array, members: Array | None) -> Array:
+def to_frames(values: Array, members: Array | None) -> Array:
     """[r, s, x] -> [r, t, x], or what broadcasts to it: each frame gets its segment's value."""
     if members is None:
         return values

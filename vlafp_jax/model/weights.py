@@ -21,7 +21,7 @@ from vlafp_jax.errors import ConfigError, WeightsError
 from vlafp_jax.schema import flatten, unflatten
 from vlafp_jax.settings import Architecture, FrontEnd, Segmentation
 
-WEIGHTS_FORMAT = 2
+WEIGHTS_FORMAT = 3
 SHIPPED_PATH = Path(__file__).parent.parent / "weights" / "shipped.npz"
 
 

@@ -7,6 +7,7 @@ from vlafp_jax.segment.base import Segmenter
 from vlafp_jax.segment.entropy import EntropySegmenter
 from vlafp_jax.segment.fixed import FixedSegmenter
 from vlafp_jax.segment.no_silence import NoSilenceSegmenter
+from vlafp_jax.segment.onset import OnsetSegmenter
 from vlafp_jax.segment.pelt import PeltSegmenter
 from vlafp_jax.segment.semantic import SemanticSegmenter
 from vlafp_jax.segment.waveform import WaveformSegmenter
@@ -19,6 +20,7 @@ SEGMENTERS: dict[str, type[Segmenter]] = {
     "waveform": WaveformSegmenter,
     "fixed": FixedSegmenter,
     "semantic": SemanticSegmenter,
+    "onset": OnsetSegmenter,
 }
 
 

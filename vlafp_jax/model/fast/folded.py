@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from vlafp_jax.model.gate import gated_features
 from vlafp_jax.model.mel_input import input_features, segment_mean
 from vlafp_jax.model.ops import Array, library_of, masked_softmax, rotate, unit_length, unit_rms
 from vlafp_jax.settings import Architecture, FrontEnd
@@ -20,7 +21,7 @@ Matrices = dict[str, Any]
 
 def fold(params: Matrices, size: Architecture) -> Matrices:
     """The Flax parameters as the matrices that `encode` takes."""
-    folded: Matrices = {"input": params["input"]}
+    folded: Matrices = {name: params[name] for name in ("input", "input_gate") if name in params}
     for block in range(size.blocks):
         scale = params[f"ffn_norm_{block}"]["scale"][:, None]
         gate, up, down = _kernels(params[f"ffn_{block}"], "gate", "up", "down")
@@ -40,7 +41,11 @@ def encode(
 ) -> Array:
     """Mel power [r, t, bands] to [r, width]. With `lengths`, only so many frames of a row count."""
     members = None if lengths is None else np.arange(mel.shape[1]) < lengths[:, None, None]
-    frames = _times(input_features(mel, members, front_end), folded["input"]["kernel"])
+    if front_end.features == "gated":
+        features = gated_features(folded["input_gate"], mel, members, front_end)
+    else:
+        features = input_features(mel, members, front_end)
+    frames = _times(features, folded["input"]["kernel"])
     frames += folded["input"]["bias"]
     segments = None
     for block in range(size.blocks):
