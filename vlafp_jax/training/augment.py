@@ -1,6 +1,6 @@
 """The chain of distortions that turns an excerpt into a positive."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,9 @@ from vlafp_jax.training import effects
 from vlafp_jax.training.config import Augmentation
 from vlafp_jax.training.corpus import Corpus
 from vlafp_jax.training.stretch import change_speed, time_stretch
+
+_MOST_RESPONSES_KEPT = 1000
+_VOICE_SPEED = 1.2  # makes more speakers of the few that there are
 
 
 class Distorted(NamedTuple):
@@ -48,8 +51,14 @@ class Augmenter:
     noise: Corpus | None = None
     responses: Corpus | None = None
     babble: tuple[Corpus, ...] = ()
+    speech: Corpus | None = None  # to talk over with
+    _trimmed: dict[int, np.ndarray] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
-    def distort(self, samples: np.ndarray, rng: np.random.Generator) -> Distorted:
+    def distort(
+        self, samples: np.ndarray, rng: np.random.Generator, *, is_music: bool = False
+    ) -> Distorted:
         settings, rate = self.settings, self.sample_rate
         tempo = 1.0
         if settings.time_stretch and rng.random() >= settings.skip:
@@ -58,11 +67,11 @@ class Augmenter:
         if rng.random() < settings.speed_change:
             speed = 1 + rng.uniform(-1, 1) * settings.speed_change_percent / 100
             samples, tempo = change_speed(samples, speed), tempo * speed
-        if settings.background and rng.random() >= settings.skip:
-            background = self._background(len(samples), rng)
-            samples = effects.mix(samples, background, rng.uniform(*settings.snr_db))
-        if settings.impulse_response and rng.random() >= settings.skip:
-            samples = effects.reverberate(samples, self._response(rng))
+        if is_music and self.speech and settings.talk_over and rng.random() < settings.talk_over:
+            voice, _ = excerpt_at_random_speed(self.speech, len(samples), _VOICE_SPEED, rng)
+            samples = effects.mix(samples, voice, rng.uniform(*settings.talk_over_snr_db))
+        else:
+            samples = self._in_surroundings(samples, rng)
         if rng.random() < settings.equalisation:
             taps = effects.random_filter(rate, rng)
             samples = effects.reverberate(np.pad(samples, (0, len(taps) // 2)), taps)
@@ -72,6 +81,15 @@ class Augmenter:
         if rng.random() < settings.codec:
             samples = effects.through_codec(samples, rate, rng)
         return Distorted(samples, tempo)
+
+    def _in_surroundings(self, samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        settings = self.settings
+        if settings.background and rng.random() >= settings.skip:
+            background = self._background(len(samples), rng)
+            samples = effects.mix(samples, background, rng.uniform(*settings.snr_db))
+        if settings.impulse_response and rng.random() >= settings.skip:
+            samples = effects.reverberate(samples, self._response(rng))
+        return samples
 
     def _background(self, length: int, rng: np.random.Generator) -> np.ndarray:
         kind = rng.random()
@@ -86,4 +104,9 @@ class Augmenter:
     def _response(self, rng: np.random.Generator) -> np.ndarray:
         if self.responses is None or rng.random() < self.settings.simulated_room:
             return effects.simulated_room(self.sample_rate, rng)
-        return effects.trim_delay(self.responses.recording(rng.integers(len(self.responses))))
+        index = int(rng.integers(len(self.responses)))
+        if (response := self._trimmed.get(index)) is None:
+            response = effects.trim_delay(self.responses.recording(index))
+            if len(self._trimmed) < _MOST_RESPONSES_KEPT:
+                self._trimmed[index] = response
+        return response

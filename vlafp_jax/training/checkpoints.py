@@ -17,6 +17,7 @@ RUN_FORMAT = 1
 # These change how long a run goes on or where its files are, not what a step does.
 _FREE_ON_RESUME = {
     "workdir",
+    "init_weights",
     "epochs",
     "steps",
     "log_every",
@@ -29,6 +30,9 @@ _FREE_ON_RESUME = {
     "data.data_dir",
     "data.audio_dir",
     "data.speech_dir",
+    "data.singing_dir",
+    "data.noise_dir",
+    "data.rooms_dir",
 }
 
 

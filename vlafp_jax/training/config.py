@@ -12,8 +12,12 @@ class Data:
     data_dir: str = ""  # datasets, noise and impulse responses; empty for the user's cache
     audio_dir: str = ""  # the audio of the "folder" dataset; empty for data_dir itself
     speech_dir: str = ""  # speech to train on beside the dataset, and to mix over it
+    singing_dir: str = ""  # unaccompanied singing, to mix over the dataset's audio
+    noise_dir: str = ""  # background recordings, in place of data_dir's
+    rooms_dir: str = ""  # impulse responses, in place of data_dir's
     speech_share: float = 0.0  # of excerpts that are speech alone
     voice_over_share: float = 0.0  # of excerpts that are speech over the dataset's audio
+    singing_share: float = 0.0  # of the other excerpts, that are sung over
     source_speed: float = 1.0  # above 1, excerpts are replayed up to this much faster or slower
     # Two ways to make negatives as alike as a real catalogue's recordings are:
     in_tune: bool = False  # replay the audio by whole semitones, at one tuning for each batch
@@ -37,6 +41,8 @@ class Augmentation:
     speed_change: float = 0.0  # tempo and pitch together
     speed_change_percent: float = 2.5
     babble: float = 0.0  # background from speech or other training audio
+    talk_over: float = 0.0  # of a louder voice over music, in place of background and room
+    talk_over_snr_db: tuple[float, float] = (-15.0, 0.0)
     synthetic_noise: float = 0.0  # background of coloured noise
     noise_speed: float = 1.0  # above 1, noise recordings are replayed faster or slower
     simulated_room: float = 0.0
@@ -52,6 +58,8 @@ class Augmentation:
             "augmentation.tempo must be LOW,HIGH within 0.5 to 2",
         )
         require(self.snr_db[0] <= self.snr_db[1], "augmentation.snr_db must be LOW,HIGH")
+        low, high = self.talk_over_snr_db
+        require(low <= high, "augmentation.talk_over_snr_db must be LOW,HIGH")
 
 
 @dataclass(frozen=True)
@@ -61,12 +69,25 @@ class Batching:
     anchors_per_excerpt: int = 1  # more share the cost of distorting it
     excerpt_seconds: float = 6.0  # that the anchors are chosen from
     context_seconds: float = 0.0  # before the anchors, so that its reverberation carries over
+    # Above 0, anchors are cut anywhere and not by the segmenter. Half of them have a length
+    # from this range, and half segmentation.window_seconds.
+    cut_seconds: tuple[float, float] = (0.0, 0.0)
+    reuse: int = 1  # batches that are cut from each distorted excerpt; needs cut_seconds
 
     def __post_init__(self) -> None:
         require(self.anchors >= 2, "batching.anchors must be 2 or more")
         require(
             min(self.positives, self.anchors_per_excerpt) >= 1,
             "batching.positives and anchors_per_excerpt must be 1 or more",
+        )
+        shortest, longest = self.cut_seconds
+        require(
+            shortest == longest == 0 or 0 < shortest <= longest <= self.excerpt_seconds,
+            "batching.cut_seconds must be LOW,HIGH, above 0 and within excerpt_seconds",
+        )
+        require(
+            self.reuse == 1 or (self.reuse > 1 and longest > 0),
+            "batching.reuse must be 1, or more with batching.cut_seconds",
         )
 
 
@@ -78,9 +99,11 @@ class Optimisation:
     warmup_steps: int = 0
     decay_share: float = 1.0  # the last part of the run, over which the schedule falls
     final_rate_share: float = 0.0  # where it ends, against learning_rate
+    gate_rate_factor: float = 1.0  # the gate's few parameters bear a higher learning rate
     weight_decay: float = 0.0
     temperature: float = 0.05
     pair_weight: float = 0.0  # of the loss that holds all pairs to one threshold
+    pair_boundary: float = 0.5  # that threshold
     spread_weight: float = 0.0  # of the loss that keeps different recordings orthogonal
     linear_start: bool = False  # begin close to a linear map of the segment's mean
     precision: Literal["auto", "float32", "bfloat16"] = "auto"  # auto: bfloat16 on a GPU
@@ -95,6 +118,8 @@ class Optimisation:
 @dataclass(frozen=True)
 class TrainConfig:
     workdir: str = "runs/vlafp"
+    init_weights: str = ""  # a weights file of the same architecture, or "shipped", to start from
+    init_partly: bool = False  # allow another architecture, and take what fits of its parameters
     seed: int = 0
     epochs: float = 100.0  # an epoch draws as many anchors as the corpus has segments
     steps: int = 0  # above 0, replaces epochs
@@ -103,7 +128,7 @@ class TrainConfig:
     validation_anchors: int = 1000
     calibration_clips: int = 500  # validation queries that fit the matcher's score; 0 for none
     checkpoint_every: int = 1000
-    workers: int = 0  # threads that prepare batches; 0 for one a core
+    workers: int = 0  # processes that prepare batches; 0 chooses by the cores and the run
     multi_host: bool = False  # join the other hosts through jax.distributed
     data: Data = field(default_factory=Data)
     front_end: FrontEnd = field(default_factory=FrontEnd)

@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -29,6 +30,13 @@ class Corpus:
     bounds: np.ndarray  # recording i is tape[bounds[i] : bounds[i + 1]]
     sample_rate: int
     folders: Sequence[Path] = ()  # of each recording, where it came from a file
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker process maps the same file, and gets no copy of the audio."""
+        rest, mapped = (self.bounds, self.sample_rate, self.folders), self.tape.base
+        if isinstance(mapped, np.memmap) and mapped.shape == self.tape.shape:
+            return _mapped, (mapped.filename, *rest)
+        return Corpus, (self.tape, *rest)
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
@@ -77,9 +85,12 @@ def load_corpus(paths: Sequence[Path], sample_rate: int) -> Corpus:
                 f"{folder.parent}: cannot store the decoded audio ({error.strerror}); "
                 "free some space or set VLAFP_CACHE_DIR"
             ) from error
-    tape = np.asarray(np.memmap(folder / "tape.f16", np.float16, mode="r"))
     folders = [paths[index].parent for index in np.load(folder / "kept.npy")]
-    return Corpus(tape, np.load(folder / "bounds.npy"), sample_rate, folders)
+    return _mapped(folder / "tape.f16", np.load(folder / "bounds.npy"), sample_rate, folders)
+
+
+def _mapped(tape: Path, bounds: np.ndarray, sample_rate: int, folders: Sequence[Path]) -> Corpus:
+    return Corpus(np.asarray(np.memmap(tape, np.float16, mode="r")), bounds, sample_rate, folders)
 
 
 def _cache_key(paths: Sequence[Path], sample_rate: int) -> str:

@@ -9,7 +9,7 @@ _CODECS = ("libmp3lame", "aac", "pcm_mulaw")
 
 
 def rms(samples: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(np.square(samples))))
+    return float(np.sqrt(np.square(samples).sum() / samples.size))
 
 
 def mix(samples: np.ndarray, noise: np.ndarray, snr_db: float) -> np.ndarray:

@@ -15,6 +15,7 @@ from vlafp_jax.training.calibration import calibrate
 from vlafp_jax.training.config import TrainConfig
 from vlafp_jax.training.loss import pair_loss, spread_loss, supcon_loss
 from vlafp_jax.training.sources import Sources
+from vlafp_jax.training.warm_start import warm_start
 
 Params = Any
 
@@ -44,6 +45,10 @@ class VlafpLearner:
         return Encoder(self.config.architecture, self.config.front_end, precision)
 
     def init(self, key: jax.Array, batch: Batch) -> Params:
+        params = self._random_parameters(key, batch)
+        return warm_start(params, self.config) if self.config.init_weights else params
+
+    def _random_parameters(self, key: jax.Array, batch: Batch) -> Params:
         params = self._encoder.init(key, batch.rows.mel[:1], batch.rows.members[:1])["params"]
         if not self.config.optimisation.linear_start:
             return params
@@ -67,7 +72,9 @@ class VlafpLearner:
         settings = self.config.optimisation
         loss = supcon_loss(fingerprints, labels, settings.temperature)
         if settings.pair_weight:
-            loss += settings.pair_weight * pair_loss(fingerprints, labels, settings.temperature)
+            loss += settings.pair_weight * pair_loss(
+                fingerprints, labels, settings.temperature, settings.pair_boundary
+            )
         if settings.spread_weight:
             loss += settings.spread_weight * spread_loss(fingerprints, jnp.ravel(batch.recordings))
         return loss

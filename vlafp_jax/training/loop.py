@@ -11,11 +11,11 @@ import jax
 from tqdm import tqdm
 
 from vlafp_jax.errors import ConfigError
-from vlafp_jax.threads import map_ahead
 from vlafp_jax.training.batches import BatchMaker
 from vlafp_jax.training.checkpoints import RunFolder
 from vlafp_jax.training.config import TrainConfig
 from vlafp_jax.training.learner import Learner, Params, VlafpLearner
+from vlafp_jax.training.loader import load_batches
 from vlafp_jax.training.sources import Sources, load_sources
 from vlafp_jax.training.step import (
     TrainState,
@@ -27,6 +27,7 @@ from vlafp_jax.training.step import (
 from vlafp_jax.training.validation import Validator
 
 _log = logging.getLogger(__name__)
+_STEPS_AHEAD = 2  # queued on the device, each with its batch
 
 
 class Trained(NamedTuple):
@@ -41,16 +42,28 @@ class _Interval:
 
     def __init__(self) -> None:
         self.started = time.perf_counter()
-        self.losses: list[float] = []
+        self.losses: list[jax.Array] = []  # left on the device, so that no step is waited for
         self.waited_for_data = 0.0
 
-    def metrics(self) -> dict[str, float]:
+    def metrics(self, step: int) -> dict[str, float]:
+        losses = self.finite_losses(step)
         elapsed = time.perf_counter() - self.started
         return {
-            "loss": sum(self.losses) / len(self.losses),
+            "loss": sum(losses) / len(losses),
             "seconds_per_step": elapsed / len(self.losses),
             "data_wait_share": self.waited_for_data / elapsed,
         }
+
+    def finite_losses(self, step: int) -> list[float]:
+        """Waits for the steps up to this one."""
+        losses = [float(loss) for loss in jax.device_get(self.losses)]
+        for number, loss in enumerate(losses, step - len(losses) + 1):
+            if not math.isfinite(loss):
+                raise ConfigError(
+                    f"the loss became {loss} at step {number}; "
+                    "lower --config.optimisation.learning_rate"
+                )
+        return losses
 
 
 def train(
@@ -81,35 +94,33 @@ def train(
         numbers = range(folder.saved_steps, steps)
         progress = tqdm(numbers, "Training", steps, initial=folder.saved_steps, disable=None)
         interval = _Interval()
-        with closing(map_ahead(maker.batch, numbers, workers=config.workers)) as batches, progress:
+        with closing(load_batches(maker, numbers, config.workers)) as batches, progress:
             for number in progress:
                 asked = time.perf_counter()
-                batch = next(batches)
+                batch = split_over_devices(next(batches))  # copied while the last step runs
                 interval.waited_for_data += time.perf_counter() - asked
-                state, loss = step(state, split_over_devices(batch), number)
+                state, loss = step(state, batch, number)
                 done = number + 1
-                interval.losses.append(_finite(float(loss), done))
+                interval.losses.append(loss)
+                if len(interval.losses) > _STEPS_AHEAD:
+                    interval.losses[-1 - _STEPS_AHEAD].block_until_ready()
                 validate = done == steps or done % config.validate_every == 0
                 if validate or done % config.log_every == 0:
-                    metrics = interval.metrics()
+                    metrics = interval.metrics(done)
                     if validate:
                         metrics["hit_rate"] = validator.hit_rate(state.params)
                     folder.log({"step": done, **metrics})
                     _show(progress, done, metrics)
                     interval = _Interval()
                 if done == steps or done % config.checkpoint_every == 0:
+                    interval.finite_losses(done)  # a ruined state must not replace a good one
                     folder.save(done, state)
     params = jax.device_get(state.params)
-    path = learner.save(params, folder.path) if jax.process_index() == 0 else None
+    is_first_host = jax.process_index() == 0
+    if config.multi_host:  # part now: the others would not wait at their exit for calibration
+        jax.distributed.shutdown()
+    path = learner.save(params, folder.path) if is_first_host else None
     return Trained(params, path, steps, maker.steps_per_epoch)
-
-
-def _finite(loss: float, step: int) -> float:
-    if not math.isfinite(loss):
-        raise ConfigError(
-            f"the loss became {loss} at step {step}; lower --config.optimisation.learning_rate"
-        )
-    return loss
 
 
 def _show(progress: tqdm, step: int, metrics: dict[str, float]) -> None:

@@ -3,11 +3,9 @@
 import jax
 import jax.numpy as jnp
 
-_PAIR_BOUNDARY = 0.5  # the similarity that parts views of one anchor from all other pairs
-
 
 def supcon_loss(fingerprints: jax.Array, labels: jax.Array, temperature: float) -> jax.Array:
-    """The paper's objective for [n, width] unit vectors, divided by the number of anchors.
+    """The paper's equation 1 for [n, width] unit vectors, divided by the number of anchors.
 
     Rows with the same label are positives of one another. Rows labelled -1 take no part.
     """
@@ -20,14 +18,16 @@ def supcon_loss(fingerprints: jax.Array, labels: jax.Array, temperature: float) 
     return -jnp.sum(log_shares.sum(axis=1) / jnp.maximum(counts, 1)) / jnp.sum(counts > 0)
 
 
-def pair_loss(fingerprints: jax.Array, labels: jax.Array, temperature: float) -> jax.Array:
+def pair_loss(
+    fingerprints: jax.Array, labels: jax.Array, temperature: float, boundary: float = 0.5
+) -> jax.Array:
     """The logistic loss of every pair against one fixed similarity, for each row that takes part.
 
     SupCon only ranks each anchor's own neighbours; a matcher holds them all to one threshold.
     """
     present = labels >= 0
     pairs = present[:, None] & present[None, :] & ~jnp.eye(len(labels), dtype=bool)
-    logits = (fingerprints @ fingerprints.T - _PAIR_BOUNDARY) / temperature
+    logits = (fingerprints @ fingerprints.T - boundary) / temperature
     errors = jax.nn.softplus(jnp.where(labels[:, None] == labels[None, :], -logits, logits))
     return jnp.where(pairs, errors, 0).sum() / present.sum()
 

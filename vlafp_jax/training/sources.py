@@ -23,6 +23,8 @@ from vlafp_jax.training.corpus import Corpus, load_corpus, split_files
 
 _log = logging.getLogger(__name__)
 _VOICE_OVER_MUSIC_DB = (0.0, 15.0)
+_MUSIC_OVER_SINGING_DB = (-6.0, 6.0)
+_SINGING_SPEED = 1.4
 _TUNING_SEMITONES = 0.25  # standard deviation, around the recordings' own
 
 
@@ -34,6 +36,7 @@ class Source:
     audio: Corpus
     speech: Corpus | None
     augmenter: Augmenter
+    singing: Corpus | None = None
 
     @property
     def seconds(self) -> float:
@@ -42,6 +45,9 @@ class Source:
     @property
     def recordings(self) -> int:
         return len(self.audio) + len(self.speech or ())
+
+    def is_music(self, recording: int) -> bool:
+        return recording < len(self.audio)
 
     def excerpts(self, length: int, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, int]]:
         """Random samples for one batch, each with the number of the recording that it came from."""
@@ -59,6 +65,9 @@ class Source:
                 if tuning is not None:
                     speed = 2 ** ((round(12 * math.log2(speed)) + tuning) / 12)
             samples, index = excerpt_at_speed(self.audio, length, speed, rng, index)
+            if self.singing and rng.random() < settings.singing_share:
+                voice, _ = excerpt_at_random_speed(self.singing, length, _SINGING_SPEED, rng)
+                samples = effects.mix(samples, voice, rng.uniform(*_MUSIC_OVER_SINGING_DB))
             yield samples, index
 
     def _voice(
@@ -93,19 +102,26 @@ def load_sources(config: TrainConfig) -> Sources:
     audio_dir = Path(data.audio_dir) if data.audio_dir else data_dir
     audio = both_sides("audio", datasets.audio_files(data.dataset, audio_dir, "train"))
     speech: Sequence[Corpus | None] = (None, None)
-    noise = responses = speech
+    noise = responses = singing = speech
     if data.speech_dir:
         speech = both_sides("speech", datasets.audio_files("folder", data.speech_dir, "train"))
+    if data.singing_dir:
+        singing = both_sides("singing", datasets.audio_files("folder", data.singing_dir, "train"))
     # A share of 1 synthesises every one, so no recordings are needed.
     if augmentation.background and augmentation.synthetic_noise < 1:
-        noise = both_sides("noise", datasets.noise_files(data_dir, "train"))
+        noise = both_sides("noise", _own(data.noise_dir) or datasets.noise_files(data_dir, "train"))
     if augmentation.impulse_response and augmentation.simulated_room < 1:
-        responses = both_sides("rooms", datasets.impulse_response_files(data_dir, "train"))
+        rooms = _own(data.rooms_dir) or datasets.impulse_response_files(data_dir, "train")
+        responses = both_sides("rooms", rooms)
 
     def source(side: int) -> Source:
         voices = speech[side]
         babble = (audio[side],) if voices is None else (audio[side], voices, voices)
-        augmenter = Augmenter(augmentation, rate, noise[side], responses[side], babble)
-        return Source(data, audio[side], voices, augmenter)
+        augmenter = Augmenter(augmentation, rate, noise[side], responses[side], babble, voices)
+        return Source(data, audio[side], voices, augmenter, singing[side])
 
     return Sources(source(0), source(1))
+
+
+def _own(folder: str) -> datasets.Collection | None:
+    return datasets.audio_files("folder", folder, "train") if folder else None

@@ -34,8 +34,14 @@ def make_optimizer(settings: Optimisation, steps: int) -> optax.GradientTransfor
         return peak * warmth * fall(jax.numpy.maximum(0, step - (steps - decay_steps)))
 
     if settings.optimizer == "muon":
-        return optax.contrib.muon(rate, weight_decay=settings.weight_decay, consistent_rms=0.2)
-    return optax.adamw(rate, weight_decay=settings.weight_decay)
+        optimizer = optax.contrib.muon(rate, weight_decay=settings.weight_decay, consistent_rms=0.2)
+    else:
+        optimizer = optax.adamw(rate, weight_decay=settings.weight_decay)
+    if settings.gate_rate_factor == 1:
+        return optimizer
+    faster = optax.scale(settings.gate_rate_factor)
+    gate_only = optax.masked(faster, lambda params: {name: name == "input_gate" for name in params})
+    return optax.chain(optimizer, gate_only)
 
 
 def make_step(

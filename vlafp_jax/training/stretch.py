@@ -1,5 +1,7 @@
 """Changing the tempo of a waveform, with or without its pitch."""
 
+from functools import cache
+
 import numba
 import numpy as np
 import soxr
@@ -20,9 +22,14 @@ def time_stretch(samples: np.ndarray, tempo: float, sample_rate: int) -> np.ndar
     half = round(_GRAIN_SECONDS * sample_rate / 2)
     length = round(len(samples) / tempo)
     margin = int((4 + 2 * tempo) * half)
-    padded = np.pad(samples.astype(np.float32), (2 * half, margin))
-    taper = np.hanning(2 * half + 1)[:-1].astype(np.float32)
-    return _overlap_add(padded, tempo, length // half + 2, taper)[half : half + length]
+    padded = np.zeros(2 * half + len(samples) + margin, np.float32)
+    padded[2 * half : -margin] = samples
+    return _overlap_add(padded, tempo, length // half + 2, _taper(half))[half : half + length]
+
+
+@cache
+def _taper(half: int) -> np.ndarray:
+    return np.hanning(2 * half + 1)[:-1].astype(np.float32)
 
 
 @numba.njit(nogil=True, fastmath=True)
