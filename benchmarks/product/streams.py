@@ -1,6 +1,5 @@
 """Monitoring for a long time, and many streams at once."""
 
-import io
 import json
 import tempfile
 import threading
@@ -12,12 +11,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import NamedTuple
 
-import av
 import numpy as np
 from absl import flags
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common.results import Table, write_result
+from benchmarks.product.speed.mp3 import RATE, encode_mp3
 from benchmarks.product.speed.timing import run_python
 from vlafp_jax.catalog import Store
 from vlafp_jax.demo.broadcast import write_wav
@@ -29,7 +28,6 @@ from vlafp_jax.monitoring.many_sources import Run
 from vlafp_jax.monitoring.one_source import Watcher
 from vlafp_jax.monitoring.one_stretch import Options
 
-RATE = 8000
 SPOT_SECONDS, SLOT_SECONDS = 15, 60  # one airing a minute
 STREAM_BIT_RATE = 128_000
 
@@ -72,20 +70,6 @@ def prepare(config: Config, folder: Path) -> np.ndarray:
             pieces += [synthesize_spot(SLOT_SECONDS - SPOT_SECONDS, seed + 1, RATE), spot]
     run_python("-m", "vlafp_jax", "index", folder / "catalog", folder / "spots")
     return np.concatenate(pieces)
-
-
-def encode_mp3(samples: np.ndarray, rate: int, layout: str, bit_rate: int) -> bytes:
-    """Bare frames, which can be repeated end to end."""
-    file = io.BytesIO()
-    with av.open(file, "w", format="mp3", options={"write_xing": "0", "id3v2_version": "0"}) as out:
-        track = out.add_stream("libmp3lame", rate=rate, layout=layout, bit_rate=bit_rate)
-        assert isinstance(track, av.AudioStream)
-        for start in range(0, len(samples), RATE):
-            frame = av.AudioFrame.from_ndarray(samples[None, start : start + RATE], "flt", "mono")
-            frame.sample_rate = RATE
-            out.mux(track.encode(frame))
-        out.mux(track.encode(None))
-    return file.getvalue()
 
 
 def measure_memory(config: Config, folder: Path, loop: np.ndarray) -> list[Memory]:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.product.accuracy.tools import Audfprint, Olaf
+from benchmarks.product.speed.mp3 import RATE, encode_mp3
 from benchmarks.product.speed.timing import Ratio, Timing, in_turns, run_python, seconds_of
-from benchmarks.product.streams import RATE, encode_mp3
 from vlafp_jax import Catalog
 from vlafp_jax.audio.decode import load_audio
 from vlafp_jax.demo.broadcast import write_wav
