@@ -1,16 +1,21 @@
 """From blocks of samples to fingerprints: frames, segments, then the encoder."""
 
+import itertools
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from vlafp_jax.audio.frames import Framer, Frames, audible, bounded_blocks
+from vlafp_jax.audio.frames import Framer, Frames, audible, bounded_blocks, compute_frames
 from vlafp_jax.model.fast.embedder import Embedder
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
 from vlafp_jax.segment import make_segmenter
 from vlafp_jax.settings import Segmentation
+from vlafp_jax.sketch import draw_sketch
 
+SHORT_REFERENCE_SECONDS = 95.0  # the longest spots, with a little silence around them
+SHORT_REFERENCE_DENSITY = 2
 _SEGMENTS_AT_ONCE = 192
 
 
@@ -29,7 +34,33 @@ class Fingerprinter:
 
     def parts(self, blocks: Iterable[np.ndarray] | np.ndarray) -> Iterator[Fingerprints]:
         """The same a few minutes at a time, each with the duration so far; at least one."""
-        framer, recording = Framer(self.weights.front_end), _Recording(self)
+        return self._parts(blocks, self.segmentation)
+
+    def reference(self, blocks: Iterable[np.ndarray] | np.ndarray) -> Fingerprints:
+        """The fingerprints as a catalogue stores them."""
+        return Fingerprints.join(self.reference_parts(blocks))
+
+    def reference_parts(self, blocks: Iterable[np.ndarray] | np.ndarray) -> Iterator[Fingerprints]:
+        """Like `parts`, but a short recording gets denser windows, and a sketch.
+
+        Its airings have little to be found by, and are billed by whether they were whole.
+        """
+        remaining, opening, samples = bounded_blocks(blocks), [np.zeros(0, np.float32)], 0
+        for block in remaining:
+            opening.append(np.array(block))
+            samples += len(block)
+            if samples > SHORT_REFERENCE_SECONDS * self.sample_rate:
+                yield from self.parts(itertools.chain(opening, remaining))
+                return
+        hop = self.segmentation.hop_seconds / SHORT_REFERENCE_DENSITY
+        dense = Fingerprints.join(self._parts(opening, replace(self.segmentation, hop_seconds=hop)))
+        frames = compute_frames(np.concatenate(opening), self.weights.front_end)
+        yield replace(dense, sketch=draw_sketch(frames))
+
+    def _parts(
+        self, blocks: Iterable[np.ndarray] | np.ndarray, segmentation: Segmentation
+    ) -> Iterator[Fingerprints]:
+        framer, recording = Framer(self.weights.front_end), _Recording(self, segmentation)
         samples = 0
         for block in bounded_blocks(blocks):
             samples += len(block)
@@ -44,10 +75,10 @@ class Fingerprinter:
 class _Recording:
     """Holds frames only until their segments have been taken."""
 
-    def __init__(self, fingerprinter: Fingerprinter) -> None:
+    def __init__(self, fingerprinter: Fingerprinter, segmentation: Segmentation) -> None:
         self._embedder = fingerprinter.embedder
         self._front_end = fingerprinter.weights.front_end
-        self._segmenter = make_segmenter(fingerprinter.segmentation, self._front_end)
+        self._segmenter = make_segmenter(segmentation, self._front_end)
         self._mel: list[np.ndarray] = []
         self._first_frame = 0
         self._spans = np.zeros((0, 2), np.int64)

@@ -39,6 +39,14 @@ class Fingerprints:
     def centres(self) -> np.ndarray:
         return (self.starts + self.ends) / 2
 
+    @cached_property
+    def layout(self) -> tuple[float, float]:
+        """The usual time between segments, and their usual length."""
+        length = float(np.median(self.ends - self.starts))
+        steps = np.diff(self.centres)
+        steps = steps[steps < 2 * length]  # not across silence
+        return float(steps.mean()) if len(steps) else length, length
+
 
 class Neighbours(NamedTuple):
     """The nearest stored segments of each query vector, best first; all [queries, k]."""
@@ -65,6 +73,8 @@ class Library(Protocol):
     def search(self, vectors: np.ndarray, k: int) -> Neighbours: ...
 
     def name(self, reference_id: int) -> str: ...
+
+    def label(self, reference_id: int) -> Label: ...
 
     def fingerprints(self, reference_id: int) -> Fingerprints: ...
 

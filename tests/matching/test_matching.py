@@ -1,70 +1,31 @@
 """What users ask of a matcher, on synthetic sound with the shipped weights."""
 
-from functools import cache
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.product.accuracy.channel import RATE, Channel, play
 from benchmarks.product.scale.material import Watched
-from vlafp_jax.demo.synthesis import synthesize_spot
+from tests.matching.scenes import (
+    SECOND,
+    assert_log,
+    cut,
+    engine,
+    join,
+    library,
+    match,
+    monitor,
+    rough,
+    sound,
+    through_ffmpeg,
+)
 from vlafp_jax.fingerprinter import Fingerprinter
-from vlafp_jax.matching import MemoryLibrary, Monitor, match_clip
+from vlafp_jax.matching import Monitor, match_clip
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.training import effects
 from vlafp_jax.training.stretch import change_speed
-
-SECOND = 8000
-
-
-@cache
-def engine():
-    return Fingerprinter(Weights.shipped())
-
-
-@cache
-def sound(seconds, seed):
-    return synthesize_spot(seconds, seed, SECOND)
-
-
-def join(*parts):
-    return np.concatenate(parts)
-
-
-def cut(samples, start, end):
-    return samples[round(start * SECOND) : round(end * SECOND)]
-
-
-def rough(samples, snr_db=6):
-    rng = np.random.default_rng(0)
-    noisy = effects.mix(samples, effects.coloured_noise(len(samples), rng), snr_db)
-    return effects.reverberate(noisy, effects.simulated_room(SECOND, rng))
-
-
-def through_ffmpeg(samples, tempo=1.0, effect="none"):
-    played = play(change_speed(samples, SECOND / RATE), Channel(effect=effect), tempo)
-    return change_speed(played, RATE / SECOND)
-
-
-def library(**references):
-    return MemoryLibrary({name: engine().fingerprint(x) for name, x in references.items()})
-
-
-def match(references, samples, **options):
-    return match_clip(engine(), references, samples, query="clip", **options)
-
-
-def monitor(references, *blocks, live=False):
-    listener = Monitor(engine(), references, query="broadcast", live=live)
-    return [found for block in blocks for found in listener.feed(block)] + listener.finish()
-
-
-def assert_log(matches, expected, tolerance=0.5):
-    assert [m.reference for m in matches] == [name for name, _, _ in expected]
-    times = [(m.query_start, m.query_end) for m in matches]
-    np.testing.assert_allclose(times, [each[1:] for each in expected], atol=tolerance)
 
 
 @pytest.fixture(scope="module")
@@ -174,12 +135,12 @@ def test_a_spot_over_a_song_logs_both():
     assert_log(sorted(log, key=lambda m: m.query_start), [("song", 0, 40), ("spot", 15, 25)])
 
 
-def test_a_dropout_does_not_split_an_airing_and_a_cut_shows_in_coverage(spots):
+def test_a_dropout_does_not_split_an_airing_and_both_it_and_a_cut_show_in_coverage(spots):
     dropped = sound(20, 5).copy()
     dropped[8 * SECOND : 12 * SECOND] = 0
     log = monitor(spots, join(dropped, cut(sound(20, 1), 0, 17), sound(10, 8)))
     assert_log(log, [("spot5", 0, 20), ("spot1", 20, 37)], tolerance=0.6)
-    assert [each.coverage for each in log] == pytest.approx([1, 0.85], abs=0.03)
+    assert [each.coverage for each in log] == pytest.approx([0.8, 0.85], abs=0.03)
 
 
 @settings(derandomize=True, max_examples=20, deadline=None)
@@ -216,12 +177,12 @@ def test_the_version_that_aired_is_the_one_logged(aired, live):
     assert_log(log, [(aired, 10, 10 + len(versions[aired]) / SECOND)])
 
 
-@pytest.mark.parametrize("seconds", [20, 12])
-def test_a_live_airing_is_reported_within_five_seconds(spots, seconds):
+@pytest.mark.parametrize(("seconds", "delay"), [(20, 5), (12, 13)])
+def test_a_live_airing_is_reported_once_it_cannot_resume(spots, seconds, delay):
     listener = Monitor(engine(), spots, query="live", live=True)
-    blocks = np.split(join(cut(sound(20, 1), 0, seconds), sound(10, 8)), 4 * (seconds + 10))
+    blocks = np.split(join(cut(sound(20, 1), 0, seconds), sound(20, 8)), 4 * (seconds + 20))
     (reported,) = [(n + 1) / 4 for n, block in enumerate(blocks) if listener.feed(block)]
-    assert seconds - 0.5 < reported < seconds + 4.5
+    assert seconds - 0.5 < reported < seconds + delay
 
 
 @settings(derandomize=True, max_examples=5, deadline=None)
@@ -230,3 +191,65 @@ def test_the_log_does_not_depend_on_block_sizes(spots, cuts):
     broadcast = rough(join(sound(20, 1), sound(10, 8), sound(20, 2)))
     log = monitor(spots, broadcast)
     assert len(log) == 2 and monitor(spots, *np.split(broadcast, sorted(cuts))) == log
+
+
+def test_a_live_stream_gets_the_log_of_a_file_and_nothing_starts_in_its_settled_past(spots):
+    parts = sound(10, 8), sound(20, 1), cut(sound(20, 2), 4, 13), sound(100, 31), sound(20, 3)
+    broadcast, listener = rough(join(*parts)), Monitor(engine(), spots, query="", live=True)
+    log, settled = [], 0
+    for block in np.split(broadcast, 159):
+        found = listener.feed(block)
+        assert all(each.query_start >= settled for each in found)
+        assert listener.settled_seconds >= settled
+        log, settled = log + found, listener.settled_seconds
+    assert settled > 100
+    from_file = [(m.reference, m.query_start, m.query_end) for m in monitor(spots, broadcast)]
+    assert len(from_file) == 3
+    assert_log(log + listener.finish(), from_file, tolerance=0.01)
+
+
+@pytest.mark.parametrize("seconds", [5, 12])
+def test_a_passage_of_a_long_reference_is_logged_like_a_clip(seconds):
+    song, gap = sound(100, 30), sound(10, 8)
+    passage = through_ffmpeg(cut(song, 41, 41 + 0.85 * seconds), 0.85)
+    log = monitor(library(song=song), rough(join(gap, passage, gap), 3))
+    assert_log(log, [("song", 10, 10 + seconds)])
+    assert log[0].verdict == "partial"
+    assert log[0].reference_start == pytest.approx(41, abs=0.5)
+
+
+def test_passages_from_two_parts_of_a_song_with_a_break_between_are_two_rows():
+    song, gap = sound(100, 30), sound(10, 8)
+    broadcast = join(cut(song, 10, 20), cut(gap, 0, 5), cut(song, 60, 70))
+    assert_log(monitor(library(song=song), broadcast), [("song", 0, 10), ("song", 15, 25)])
+
+
+def test_a_song_is_followed_under_louder_sound():
+    song = sound(100, 30)
+    aired = cut(song, 0, 50).copy()
+    aired[10 * SECOND : 40 * SECOND] = effects.mix(cut(song, 10, 40), sound(30, 99), -10)
+    assert_log(monitor(library(song=song), aired), [("song", 0, 50)])
+
+
+@pytest.mark.parametrize(
+    ("semitones", "tempo"),
+    [(-3, 1), (2.5, 1), (12 * np.log2(0.8), 0.8), (12 * np.log2(1.25), 1.25), (0, 0.7), (0, 1.4)],
+)
+def test_changes_of_key_speed_and_tempo_are_found_and_measured(spots, semitones, tempo):
+    speed = 2 ** (semitones / 12)
+    aired = through_ffmpeg(change_speed(sound(20, 3), speed), tempo / speed)
+    for found in match(spots, cut(aired, 2, 12)), monitor(spots, aired, wide=True):
+        assert [each.reference for each in found] == ["spot3"]
+        assert found[0].pitch == pytest.approx(semitones, abs=0.2)
+        assert found[0].tempo == pytest.approx(tempo, rel=0.02)
+    if semitones:
+        assert monitor(spots, aired) == []
+
+
+def test_the_first_shipped_weights_still_identify_with_their_old_calibration():
+    old = {"window_seconds": 0.96, "chance": 0.16, "coefficients": [1, 13, -22, -3, -1], "bias": -6}
+    fingerprinter = Fingerprinter(replace(Weights.shipped(), calibration=old))
+    references = library(song=sound(100, 30))
+    known, unknown = (rough(cut(sound(100, seed), 20, 25)) for seed in (30, 31))
+    assert len(match_clip(fingerprinter, references, known, query="")) == 1
+    assert match_clip(fingerprinter, references, unknown, query="") == []

@@ -1,18 +1,26 @@
-"""The score's features, on vectors whose similarities are known by construction."""
+"""The score's features and rule, on vectors whose similarities are known by construction."""
 
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from vlafp_jax.matching import MemoryLibrary
-from vlafp_jax.matching.features import Alignment, Features
-from vlafp_jax.matching.scoring import Calibration
+from vlafp_jax.matching.evidence import Evidence, Features, weigh, with_rivals
+from vlafp_jax.matching.scoring import Calibration, Network
+from vlafp_jax.matching.texture import Texture
+from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
+from vlafp_jax.training.score_fit import fit_score, level_passed_by
+from vlafp_jax.training.trials import Trial
 
 AXES = np.eye(16, dtype=np.float32)
-CHANCE = 0.2  # so rivals count from 0.3
+COUNT = len(Features._fields)
+FLAT = Network([0] * COUNT, [1] * COUNT, [[0]] * (COUNT + 1), [0] * (COUNT + 1))
+RULE = Calibration(1.0, 0.2, FLAT, segments=100)  # so rivals count from 0.3
+NO_COHORT = np.zeros((0, 16))
 
 
 def recording(*vectors):
@@ -24,15 +32,25 @@ def like_the_first_axis(cosine, other_axis):
     return cosine * AXES[0] + math.sqrt(1 - cosine**2) * AXES[other_axis]
 
 
-def heard_exactly():
+def heard_exactly(*vectors):
+    reference, frames = recording(*vectors), np.arange(0, len(vectors), 0.1)
     track = SimpleNamespace(
-        heard=slice(0, 1),
-        similarities=np.ones(1),
-        heard_as=AXES[:1],
-        reference=recording(AXES[0]),
-        chance=CHANCE,
+        reference_id=0,
+        reference=reference,
+        heard_as=reference.vectors,
+        times=reference.centres,
+        line=SimpleNamespace(tempo=1),
+        best_stretch=lambda part: part,
+        texture=Texture(frames, *np.ones((4, len(frames)))),
+        spacing=1,
+        weight=1,
+        pitch=0,
     )
-    return Alignment(track)
+    return track, slice(0, len(vectors))
+
+
+def evidence(seconds=4, unexplained=0, *, features=(0,) * COUNT, whole=False, rivals=None):
+    return Evidence(Features(*features), seconds, unexplained, whole, False, rivals)
 
 
 @pytest.mark.parametrize(
@@ -42,7 +60,6 @@ def heard_exactly():
         ([[0.25], [0.1]], 0),
         ([[0.5], [0.4], [0.36], [0.35]], (0.2 + 0.1 + 0.06) / 3),
         ([[0.5, 0.5, 0.5]], 0.2 / 3),  # a loop in one reference is one rival
-        ([[0.68]], 0.3 / 3),  # capped
         ([[1.0], [0.9], [0.8], [0.4]], 0.1 / 3),  # copies are no rivals
     ],
 )
@@ -50,50 +67,67 @@ def test_rivalry_counts_the_three_nearest_other_references(others, expected):
     references = {"own": recording(AXES[0], like_the_first_axis(0.6, 1))}
     for number, cosines in enumerate(others):
         references[str(number)] = recording(*(like_the_first_axis(c, 2 + number) for c in cosines))
-    assert heard_exactly().rivalry(MemoryLibrary(references), 0) == pytest.approx(
-        expected, abs=1e-6
-    )
+    found = with_rivals(evidence(), *heard_exactly(AXES[0]), MemoryLibrary(references))
+    assert RULE.rivalry(found) == pytest.approx(expected, abs=1e-6)
 
 
 def test_commonness_is_the_similarity_to_the_nearest_in_the_cohort():
     cosines = [0.1, 0.7, 0.2, 0.5, 0.3, 0.0, 0.6]
     cohort = np.array([like_the_first_axis(c, 1 + i) for i, c in enumerate(cosines)])
-    assert heard_exactly().commonness(cohort, of_shared=True) == pytest.approx(0.65)
-    assert heard_exactly().commonness(cohort, of_shared=False) == pytest.approx(0.4)
+    features = weigh(*heard_exactly(AXES[0]), cohort, 1).features
+    assert (features.shared_commonness, features.query_commonness) == pytest.approx((0.65, 0.4))
 
 
-def test_a_calibration_stored_with_format_1_keeps_its_meaning():
-    stored = {
-        "window_seconds": 0.8,
-        "chance": 0.2,
-        "coefficients": [1, 10, -20, -3, -2],
-        "bias": -4,
-        "least_commonness": 0.3,
-        "segments": 100,
-    }
-    calibration = Calibration(**stored)
-    features = Features(9, 0.5, log_unheard=1, log_exposure=2, other_pitch=1, rivalry=0.2)
-    assert not calibration.shared_commonness
-    assert calibration.log_odds(features, 1000) == pytest.approx(
-        9 + 5 - 6 - 3 - 4 - 1.5 - 4 - math.log(10)
+def test_segments_that_repeat_one_another_count_once():
+    held, changing = (
+        math.exp(weigh(*heard_exactly(*vectors), NO_COHORT, 9).features.log_significance)
+        for vectors in ([AXES[0]] * 9, AXES[:9])
     )
+    assert (held, changing) == pytest.approx((math.sqrt(16), math.sqrt(9 * 16)))
 
 
-def test_a_stream_is_harder_on_a_passage_than_on_a_whole_airing():
-    plain, wary = Calibration(1.0), Calibration(1.0, passage_cost=3)
-    costs = [
-        plain.log_odds(features) - wary.log_odds(features)
-        for unheard, exposure in ((0, 2), (4, 2), (8, 2), (8, 0))
-        for features in [Features(20, 1, math.log1p(unheard), exposure, 0)]
-    ]
-    assert costs == pytest.approx([0, 3, 6, 0])
+def test_a_passage_pays_for_the_places_it_could_have_had_and_not_for_its_reference():
+    rule = replace(RULE, tries_cost=2, whole_tries_cost=0.5)
+    assert rule.log_odds(evidence(4, 0)) == 0
+    assert rule.log_odds(evidence(4, 12)) == pytest.approx(-2 * math.log(4))
+    assert rule.log_odds(evidence(4, 12, whole=True)) == pytest.approx(-0.5 * math.log(4))
+    track, _ = heard_exactly(*AXES)
+    assert weigh(track, slice(3, 7), NO_COHORT, 4).unexplained_seconds == 0
 
 
-def test_rivals_and_a_large_catalogue_are_not_charged_twice():
-    calibration = Calibration(1.0, segments=100, rivalry_cost=30)
-    alone = Features(20, 1, 0, 0, 0)
-    costs = [
-        calibration.log_odds(alone) - calibration.log_odds(alone._replace(rivalry=0.1), segments)
-        for segments in (10, 1000, 100_000)
-    ]
-    assert costs == pytest.approx([3, 3, math.log(1000)])
+def test_rivals_that_come_with_size_alone_are_not_charged_as_well():
+    rule = replace(RULE, rivalry_cost=30, size_cost=0.25, rival_growth=0.25)
+    crowded = evidence(rivals=np.full((1, 3), 0.4))
+    costs = [-rule.log_odds(crowded, segments) for segments in (10, 100, 100 * math.e**2)]
+    assert costs == pytest.approx([3, 3, 0.5])
+
+
+def test_a_calibration_is_stored_with_the_weights_and_an_old_one_keeps_what_it_measured():
+    stored = Weights.from_bytes(RULE.stored_with(Weights.shipped()).to_bytes(), "weights")
+    assert Calibration.of(stored) == RULE
+    old = {"window_seconds": 0.8, "chance": 0.2, "coefficients": [1, 10, -20, -3, -2], "bias": -4}
+    calibration = Calibration.of(replace(stored, calibration=old))
+    assert (calibration.window_seconds, calibration.chance) == (0.8, 0.2)
+    assert len(calibration.network.means) == COUNT
+
+
+def test_a_fit_learns_what_no_line_could_and_admits_few_false_matches():
+    rng = np.random.default_rng(0)
+
+    def trial(is_absent, is_stream=False):
+        features = rng.normal(size=COUNT) * (np.arange(COUNT) < 4)
+        features[0] += 0 if is_absent else rng.choice([-7, 7])
+        found = [evidence(4, 120 * is_stream, features=features)]
+        return Trial(45, is_stream, is_absent, [] if is_absent else found, found * is_absent)
+
+    kinds = [(False,), (True,), (True,), (True, True)]
+    fitted = fit_score(RULE, [[trial(*kind) for kind in kinds * 110] for _ in range(3)])
+    assert np.mean([fitted.log_odds(*trial(False).true) > 0 for _ in range(500)]) > 0.97
+    assert np.mean([fitted.log_odds(*trial(True).false) > 0 for _ in range(2000)]) < 0.005
+
+
+@pytest.mark.parametrize("outliers", [0, 2])
+def test_the_tail_of_false_matches_is_extrapolated_and_a_few_outliers_hardly_move_it(outliers):
+    values = np.random.default_rng(0).exponential(1.0, 50_000)
+    values[:outliers] = 1000
+    assert level_passed_by(values, 0.05) == pytest.approx(-np.log(1e-6), abs=0.7)

@@ -18,7 +18,6 @@ from vlafp_jax import Catalog
 from vlafp_jax.errors import ConfigError, DatasetError
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.training.batches import BatchMaker
-from vlafp_jax.training.calibration import tail_quantile
 from vlafp_jax.training.config import TrainConfig
 from vlafp_jax.training.corpus import load_corpus
 from vlafp_jax.training.learner import VlafpLearner
@@ -66,17 +65,6 @@ def test_spread_counts_only_pairs_from_different_recordings():
     z = unit_vectors(4)
     expected = 8 * np.mean([(z[0] @ z[2]) ** 2, (z[1] @ z[2]) ** 2])
     assert spread_loss(z, np.array([5, 5, 7, -1])) == pytest.approx(expected, rel=1e-5)
-
-
-def test_tail_quantile_extrapolates_an_exponential():
-    values = np.random.default_rng(0).exponential(2.0, 50_000)
-    assert tail_quantile(values, 1e-6) == pytest.approx(-2 * np.log(1e-6), rel=0.05)
-
-
-def test_a_few_outliers_do_not_move_the_tail_quantile():
-    values = np.random.default_rng(0).exponential(2.0, 50_000)
-    values[:15] = 1000
-    assert tail_quantile(values, 1e-3) == pytest.approx(-2 * np.log(1e-3), rel=0.05)
 
 
 @pytest.mark.parametrize("method", ["entropy", "fixed"])

@@ -1,4 +1,7 @@
-"""Find the passages that two recordings share. Needs no catalogue."""
+"""Find the passages that two recordings share. Needs no catalogue.
+
+Given one file twice, it lists what repeats in it.
+"""
 
 import sys
 from argparse import ArgumentParser, Namespace

@@ -31,8 +31,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace, console: Console) -> None:
+    from vlafp_jax.jobs.duplicates import find_duplicates
     from vlafp_jax.jobs.engine import Engine
-    from vlafp_jax.jobs.identifying import choose_threshold, find_duplicates
+    from vlafp_jax.jobs.identifying import choose_threshold
     from vlafp_jax.jobs.indexing import load_weights
     from vlafp_jax.jobs.inputs import expand
     from vlafp_jax.output.rows import MATCH_FIELDS, match_row

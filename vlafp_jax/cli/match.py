@@ -10,6 +10,7 @@ from contextlib import closing
 from vlafp_jax.audio.address import redact
 from vlafp_jax.cli import options
 from vlafp_jax.cli.console import Console
+from vlafp_jax.cli.monitor import add_track
 from vlafp_jax.errors import AudioError
 from vlafp_jax.output.writers import make_writer
 
@@ -23,6 +24,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     options.add_format(parser)
     options.add_threshold(parser)
+    add_track(parser)
     options.add_scheduler(parser)
 
 
@@ -30,7 +32,7 @@ def run(arguments: Namespace, console: Console) -> None:
     from vlafp_jax.cli.search import open_search
     from vlafp_jax.jobs.engine import for_each_file
     from vlafp_jax.jobs.identifying import match_audio
-    from vlafp_jax.jobs.inputs import expand
+    from vlafp_jax.jobs.inputs import expand, with_track
     from vlafp_jax.output.rows import MATCH_FIELDS, match_row, no_match_row
 
     with open_search(arguments, console) as search:
@@ -42,7 +44,11 @@ def run(arguments: Namespace, console: Console) -> None:
             console.start_progress(len(clips), "clip")
         results = for_each_file(
             lambda clip, stop: match_audio(
-                search.engine, search.library, clip, search.threshold, stop
+                search.engine,
+                search.library,
+                with_track(clip, arguments.track),
+                search.threshold,
+                stop,
             ),
             clips,
         )

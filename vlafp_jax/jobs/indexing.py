@@ -20,7 +20,7 @@ from vlafp_jax.jobs.tags import read_tags
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
 
-MIN_REFERENCE_SECONDS = 1.0
+MIN_REFERENCE_SECONDS = 0.5
 MAX_REFERENCE_HOURS = 24
 
 
@@ -55,7 +55,9 @@ def _reference_parts(
     if isinstance(audio, str):
         _check_length(name, declared_seconds(audio) or 0)
     with decoding(audio, engine.sample_rate, cancel) as blocks:
-        for part in engine.fingerprinter.parts(_limited(blocks, name, engine.sample_rate)):
+        for part in engine.fingerprinter.reference_parts(
+            _limited(blocks, name, engine.sample_rate)
+        ):
             segments, duration = segments + len(part), part.duration
             yield part
     if duration < MIN_REFERENCE_SECONDS:

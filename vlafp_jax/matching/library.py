@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from vlafp_jax.catalog.search.exact import Block, best, search_block
-from vlafp_jax.records import Fingerprints, Neighbours
+from vlafp_jax.records import Fingerprints, Label, Neighbours
 
 
 class MemoryLibrary:
@@ -31,6 +31,9 @@ class MemoryLibrary:
 
     def name(self, reference_id: int) -> str:
         return self._names[reference_id]
+
+    def label(self, reference_id: int) -> Label:
+        return Label(self._names[reference_id], self._names[reference_id], {})
 
     def fingerprints(self, reference_id: int) -> Fingerprints:
         return self._fingerprints[reference_id]

@@ -1,16 +1,18 @@
 """Straight lines through (reference time, query time), whose slope gives the tempo."""
 
+import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from vlafp_jax.matching.seeds import FASTEST, SLOWEST
+from vlafp_jax.matching.effort import Reach
 
 _TEMPO_STEP = 1.025
-_TEMPOS = _TEMPO_STEP ** np.arange(-9, 10)
-_TEMPO_PRIOR = 0.15  # evidence that the ends of the range must gain over an unchanged tempo
+_TEMPO_PRIOR = 0.7  # evidence that a tempo must gain over an unchanged one, by its logarithm
 _OUTLIER_SECONDS = 0.1
 _SLOPE_INERTIA = 0.05  # as if points this heavy lay a second apart on the old line
+_SHIFTS = np.array([0, -1, 1])[:, None, None]
 
 
 class Line(NamedTuple):
@@ -24,29 +26,40 @@ class Line(NamedTuple):
     def to_reference(self, query_time: float) -> float:
         return self.reference_time + (query_time - self.query_time) * self.tempo
 
+    def query_time_of(self, reference_time: float) -> float:
+        return self.query_time + (reference_time - self.reference_time) / self.tempo
+
 
 def best_line(
-    gains: np.ndarray, centres: np.ndarray, anchor: int, *, time: float, start: float, step: float
+    gains: np.ndarray,
+    centres: np.ndarray,
+    anchor: int,
+    reach: Reach,
+    *,
+    time: float,
+    start: float,
+    step: float,
 ) -> tuple[Line, float]:
     """The line near (centres[anchor], time) whose best run gathers most gain, and that gain.
 
     `gains` is [windows, segments]; window `j` is at `start + j * step`.
     """
-    shifts = np.array([0, -step, step])
-    times = time + shifts[:, None, None] + (centres - centres[anchor]) / _TEMPOS[:, None]
-    windows = np.rint((times - start) / step).astype(np.int64)
+    tempos, prior = _tempos(reach)
+    offsets = (time - start + (centres - centres[anchor]) / tempos[:, None]) / step
+    windows = np.rint(offsets).astype(np.int64) + _SHIFTS
     inside = (windows >= 0) & (windows < len(gains))
     along = gains[windows * inside, np.arange(len(centres))] * inside
     after = np.cumsum(along[..., anchor:], axis=-1).max(axis=-1)
     before = np.cumsum(along[..., anchor::-1], axis=-1).max(axis=-1)
     totals = after + before - along[..., anchor]
-    prior = _TEMPO_PRIOR * np.abs(np.log(_TEMPOS) / np.log(_TEMPOS[-1]))
-    shift, tempo = divmod(int(np.argmax(totals - prior)), len(_TEMPOS))
-    line = Line(float(centres[anchor]), time + float(shifts[shift]), float(_TEMPOS[tempo]))
+    shift, tempo = divmod(int(np.argmax(totals - prior)), len(tempos))
+    line = Line(float(centres[anchor]), time + step * _SHIFTS.item(shift), float(tempos[tempo]))
     return line, float(totals[shift, tempo])
 
 
-def refit(line: Line, centres: np.ndarray, times: np.ndarray, weights: np.ndarray) -> Line:
+def refit(
+    line: Line, centres: np.ndarray, times: np.ndarray, weights: np.ndarray, reach: Reach
+) -> Line:
     """Weighted least squares, with points far from the last fit counting for less."""
     if not weights.any():
         return line
@@ -58,5 +71,13 @@ def refit(line: Line, centres: np.ndarray, times: np.ndarray, weights: np.ndarra
         fitted = (spread @ (times - time) + _SLOPE_INERTIA * slope) / (
             spread @ (centres - centre) + _SLOPE_INERTIA
         )
-        line = Line(float(centre), float(time), 1 / min(max(fitted, 1 / FASTEST), 1 / SLOWEST))
+        tempo = 1 / min(max(float(fitted), 1 / reach.fastest), 1 / reach.slowest)
+        line = Line(float(centre), float(time), tempo)
     return line
+
+
+@cache
+def _tempos(reach: Reach) -> tuple[np.ndarray, np.ndarray]:
+    lowest, highest = (int(math.log(end, _TEMPO_STEP)) for end in (reach.slowest, reach.fastest))
+    tempos = _TEMPO_STEP ** np.arange(lowest, highest + 1)
+    return tempos, _TEMPO_PRIOR * np.abs(np.log(tempos))

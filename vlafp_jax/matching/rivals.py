@@ -1,58 +1,80 @@
-"""Which tracks explain the same sound, and which of them explains it best."""
+"""Which plays explain the same sound, and which of them explains it best."""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from vlafp_jax.matching.track import Track
+from vlafp_jax.matching.passage import Passage
+from vlafp_jax.matching.plays import Play
 
-_EDGE_SECONDS = 0.3
 _SHARED_SECONDS = 1.0  # airings back to back may seem to overlap by less
-_COMPLETE_BONUS = 0.25
-_WHOLE_BONUS = 0.03  # a looped reference also matches one loop early, but for one segment
+_LEAST_LEFT_SECONDS = 0.5
+_SAME_PITCH = 0.4  # semitones
+_FEWER_ROWS_BONUS = 1.05
 
 
-def merit(track: Track) -> float:
-    """A cut-down that aired whole beats the same passage as part of the longer spot."""
-    share = (track.last - track.first + 1) / len(track.times)
-    return track.evidence * (1 + _COMPLETE_BONUS * share + _WHOLE_BONUS * (share == 1))
-
-
-def contested(track: Track, other: Track) -> np.ndarray:
-    """Which of the track's heard segments fall within the other's airing."""
-    times = track.times[track.heard]
-    return (times > other.times[other.first] - _EDGE_SECONDS) & (
-        times < other.times[other.last] + _EDGE_SECONDS
-    )
-
-
-def are_rivals(track: Track, other: Track, *, across_references: bool) -> bool:
+def are_rivals(passage: Passage, other: Passage) -> bool:
     """Different sounds heard at once, such as a spot over a song, are not rivals: both aired."""
-    same_reference = track.reference_id == other.reference_id
-    if not (same_reference or across_references):
+    shared = passage.overlap(other)
+    if shared <= min(_SHARED_SECONDS, passage.seconds / 2, other.seconds / 2):
         return False
-    inside = contested(track, other)
-    times = track.times[track.heard][inside]
-    if not len(times):
-        return False
-    if inside.mean() < 0.5 and times[-1] - times[0] < _SHARED_SECONDS:
-        return False
-    if same_reference or track.pitch != other.pitch:
+    own, its = passage.track, other.track
+    if own.reference_id == its.reference_id or abs(own.pitch - its.pitch) > _SAME_PITCH:
         return True
-    after = other.first + np.searchsorted(other.times[other.heard], times)
-    neighbours = np.clip([after - 1, after], other.first, other.last)
-    likeness = np.einsum(
-        "sd,nsd->ns",
-        track.reference.vectors[track.heard][inside],
-        other.reference.vectors[neighbours],
+    contested = passage.within(other.start, other.end).segments
+    after = its.first + np.searchsorted(its.times[its.heard], own.times[contested])
+    neighbours = its.reference.vectors[np.clip([after - 1, after], its.first, its.last)]
+    likeness = np.vecdot(own.reference.vectors[contested], neighbours).max(axis=0)
+    return bool(likeness.mean() > own.chance)
+
+
+def choose(
+    plays: Sequence[Play], earlier: Sequence[Play], convinces: Callable[[Passage], bool]
+) -> list[Play]:
+    """The winners, each cut down to what the earlier and the better ones leave of it."""
+    winners: list[Play] = []
+    queue = list(plays)
+    for winner in earlier:
+        queue = [left for play in queue for left in _yield_to(play, winner, convinces)]
+    while queue:
+        queue.sort(key=lambda play: -play.merit)
+        winner = _first_of_better_team(queue[0], queue[1:]) or queue[0]
+        winners.append(winner)
+        others = (play for play in queue if play is not winner)
+        queue = [left for play in others for left in _yield_to(play, winner, convinces)]
+    return winners
+
+
+def _compete(play: Play, other: Play) -> bool:
+    return any(are_rivals(own, its) for own in play.passages for its in other.passages)
+
+
+def _first_of_better_team(best: Play, others: Sequence[Play]) -> Play | None:
+    """Three songs heard whole explain a sound better than part of a mix that holds them."""
+    team: list[Play] = []
+    for play in others:
+        is_apart = all(
+            min(play.end, each.end) - max(play.start, each.start) < _SHARED_SECONDS for each in team
+        )
+        if is_apart and _compete(play, best) and not any(_compete(play, each) for each in team):
+            team.append(play)
+    inside = sum(
+        play.merit
+        * (min(play.end, best.end) - max(play.start, best.start))
+        / (play.end - play.start)
+        for play in team
     )
-    return bool(likeness.max(axis=0).mean() > track.chance)
+    return team[0] if inside > _FEWER_ROWS_BONUS * best.merit else None
 
 
-def yield_to(track: Track, winner: Track) -> bool:
-    """Keep the better side of the track outside the winner's airing; false if none is left."""
-    inside = np.flatnonzero(contested(track, winner)) + track.first
-    sides = [(track.first, int(inside[0])), (int(inside[-1]) + 1, track.last + 1)]
-    first, end = max(sides, key=lambda side: np.sum(track.similarities[slice(*side)]))
-    if first == end:
-        return False
-    track.first, track.last = first, end - 1
-    return True
+def _yield_to(play: Play, winner: Play, convinces: Callable[[Passage], bool]) -> list[Play]:
+    """What is left of the play on either side of the winner."""
+    if not _compete(play, winner):
+        return [play]
+    remains = []
+    for start, end in (-np.inf, winner.start), (winner.end, np.inf):
+        parts = (passage.within(start, end) for passage in play.passages)
+        left = tuple(part for part in parts if part.seconds > _LEAST_LEFT_SECONDS)
+        if any(map(convinces, left)):
+            remains.append(Play(left))
+    return remains

@@ -5,17 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vlafp_jax.fingerprinter import SHORT_REFERENCE_DENSITY
+from vlafp_jax.matching.effort import Reach
 from vlafp_jax.records import Library
 
-SLOWEST, FASTEST = 0.78, 1.28  # a little past 0.8 to 1.25, so that the ends are not clipped
-HIT_FACTOR = 1.5  # times the similarity of chance, from which a neighbour is a hit
+HIT_FACTOR = 1.4  # times the similarity of chance, from which a neighbour is a hit
 _NEIGHBOURS = 12
 _CROWDED_NEIGHBOURS = 192
 _MOST_CROWDED_WINDOWS = 8
-_SUPPORT_SECONDS = 4.0
+SUPPORT_SECONDS = 4.0
 _TIME_TOLERANCE = 0.2
 _OTHER_PITCH_DISCOUNT = 0.7  # they are rare, and following one means encoding the query again
-_COMPARED = 24  # hits on either side, in order of reference time
+_OPENING_WEIGHT = 2  # airings start at a reference's start, and a logo has nothing else to offer
+_COMPARED = 16  # hits on either side, in order of reference time
+_OFFSETS = np.r_[-_COMPARED:0, 1 : _COMPARED + 1]
 
 HIT = np.dtype(
     [
@@ -38,13 +41,13 @@ class Seed(NamedTuple):
 
 
 def find_hits(
-    library: Library, vectors: np.ndarray, times: np.ndarray, pitches: np.ndarray, chance: float
+    library: Library, vectors: np.ndarray, times: np.ndarray, pitches: np.ndarray, least: float
 ) -> np.ndarray:
-    """The windows' neighbours that are closer than chance, as an array of HIT."""
+    """The windows' neighbours that are closer than `least`, as an array of HIT."""
 
     def search(rows: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
         found = library.search(vectors[rows], k)
-        row, rank = np.nonzero((found.similarities > chance) & (found.reference_ids >= 0))
+        row, rank = np.nonzero((found.similarities > least) & (found.reference_ids >= 0))
         hits = np.empty(len(row), HIT)
         hits["reference_id"] = found.reference_ids[row, rank]
         hits["segment"] = found.segments[row, rank]
@@ -58,48 +61,59 @@ def find_hits(
     hits, similarities = search(rows, _NEIGHBOURS)
     # Copies of one recording fill a list with equal scores, and may hide another behind them.
     last, third = similarities[:, -1], similarities[:, 2]
-    crowded = np.flatnonzero((last > 2 * chance) & (third - last < 0.01))
+    crowded = np.flatnonzero((last > 2 * least) & (third - last < 0.01))
     if not len(crowded):
         return hits
-    crowded = crowded[np.argsort(-last[crowded], kind="stable")[:_MOST_CROWDED_WINDOWS]]
+    # Spread over the time, since the hidden one may be heard in any part of it.
+    crowded = crowded[:: -(-len(crowded) // _MOST_CROWDED_WINDOWS)]
     return np.concatenate([hits, search(rows[crowded], _CROWDED_NEIGHBOURS)[0]])
 
 
 def rank_seeds(
-    hits: np.ndarray, *, since: float, chance: float, spacing: float, least: float
+    hits: np.ndarray, reach: Reach, *, since: float, chance: float, spacing: float, least: float
 ) -> Iterator[Seed]:
     """The hits from time `since` on with `least` support or more, best supported first.
 
-    `spacing` is the usual time between a reference's segments.
+    `spacing` is the usual time between a long reference's segments.
     """
     hits = _peaks(hits)
     weights = hits["similarity"] - chance
-    support = weights.copy()
-    for direction in (-1, 1):
-        others = np.arange(len(hits))[:, None] + direction * np.arange(1, _COMPARED + 1)
-        inside = (others >= 0) & (others < len(hits))
-        others = np.where(inside, others, 0)
-        apart = direction * (hits["segment"][others] - hits["segment"][:, None])
-        elapsed = direction * (hits["time"][others] - hits["time"][:, None])
+    recent = np.flatnonzero(hits["time"] >= since)
+    support = weights[recent] * np.where(hits["segment"][recent] == 0, _OPENING_WEIGHT, 1)
+    support += _votes(hits, recent, weights, reach, spacing)
+    support *= np.where(hits["pitch"][recent] == 0, 1, _OTHER_PITCH_DISCOUNT)
+    chosen = np.flatnonzero(support >= least)
+    for index in chosen[np.argsort(-(support + weights[recent])[chosen], kind="stable")]:
+        yield Seed._make((*hits[recent[index]].item(), float(support[index])))
+
+
+def _votes(
+    hits: np.ndarray, voted: np.ndarray, weights: np.ndarray, reach: Reach, spacing: float
+) -> np.ndarray:
+    """For each hit of `voted`, the weight of the others that could lie on one line with it."""
+    others = voted[:, None] + _OFFSETS
+    ids, segments, times, pitches = (hits[name] for name in HIT.names[:4])  # type: ignore[index]
+    related = ids.take(others, mode="clip") == ids[voted, None]
+    row, column = np.nonzero(related & (others >= 0) & (others < len(hits)))
+    own, other = voted[row], others[row, column]
+    apart = segments[other] - segments[own]
+    elapsed = np.sign(apart) * (times[other] - times[own])
+    in_tune = (apart != 0) & (np.abs(pitches[other] - pitches[own]) < 0.4)
+    best = np.zeros(len(voted))
+    for density in 1, SHORT_REFERENCE_DENSITY:  # a hit does not say how dense its reference is
+        seconds = np.abs(apart) * spacing / density
         in_line = (
-            inside
-            & (hits["reference_id"][others] == hits["reference_id"][:, None])
-            & ((hits["pitch"][others] == 1) == (hits["pitch"][:, None] == 1))
-            & (apart > 0)
-            & (apart * spacing <= _SUPPORT_SECONDS)
-            & (elapsed > apart * spacing / FASTEST - _TIME_TOLERANCE)
-            & (elapsed < apart * spacing / SLOWEST + _TIME_TOLERANCE)
+            in_tune
+            & (seconds <= SUPPORT_SECONDS)
+            & (elapsed > seconds / reach.fastest - _TIME_TOLERANCE)
+            & (elapsed < seconds / reach.slowest + _TIME_TOLERANCE)
         )
         # A sustained note hits one segment from many windows; each segment votes once.
-        row, column = np.nonzero(in_line)
-        votes = np.zeros((len(hits), int(_SUPPORT_SECONDS / spacing) + 2), np.float32)
-        np.maximum.at(votes, (row, apart[row, column]), weights[others[row, column]])
-        support += votes.sum(axis=1)
-    support *= np.where(hits["pitch"] == 1, 1, _OTHER_PITCH_DISCOUNT)
-    chosen = np.flatnonzero((hits["time"] >= since) & (support >= least))
-    chosen = chosen[np.argsort(-(support + weights)[chosen], kind="stable")]
-    for index in chosen:
-        yield Seed._make((*hits[index].item(), float(support[index])))
+        most = int(SUPPORT_SECONDS * density / spacing) + 1
+        votes = np.zeros((len(voted), 2 * most + 1), np.float32)
+        np.maximum.at(votes, (row[in_line], apart[in_line]), weights[other[in_line]])
+        best = np.maximum(best, votes.sum(axis=1) / density)
+    return best
 
 
 def _peaks(hits: np.ndarray) -> np.ndarray:

@@ -1,18 +1,37 @@
-"""One possible airing, followed segment by segment along its line."""
+"""A stretch of a reference that the query may hold, followed segment by segment along its line."""
+
+import math
+from functools import cached_property
 
 import numpy as np
 
+from vlafp_jax.matching.effort import Reach
 from vlafp_jax.matching.line import Line, best_line, refit
-from vlafp_jax.matching.seeds import FASTEST, Seed
+from vlafp_jax.matching.seeds import Seed
+from vlafp_jax.matching.texture import Texture
 from vlafp_jax.matching.windows import QueryWindows
 from vlafp_jax.records import Fingerprints
 
-_SEARCH_SECONDS = 4.0  # on each side of the seed, for the first line
+PATIENCE_SECONDS = 8.0  # of nothing heard, before a track is over
+EDGE_SECONDS = 6.0  # beyond a track's ends, where its airing may still turn out to reach
+PITCH_STEP = 1 / 6  # semitones
+STRONG = 10  # times chance: evidence that unrelated sound seldom gathers
+_WEAK_PATIENCE_SECONDS = 3.0
+_SEARCH_SECONDS = 5.0  # on each side of the seed, for the first line
 _STRIDE_SECONDS = 4.0  # followed between refits
-_FITTED_SEGMENTS = 48
+_FITTED_SECONDS = 32.0
+_RECENT_SECONDS = 5.0
 _BAND = np.arange(-2, 3)  # windows around the line in which each segment's peak is sought
+_OWN_LENGTH_TEMPO = 1.2  # beyond it, following is worth encoding windows of another length
+_FEW_SEGMENTS = 4
+_PITCH_INERTIA = 1.03
+_INDEPENDENT_SHARE = 0.7  # of their length: segments this far apart each count in full
 _BAR_SHARE = 0.4  # of the similarity so far, which a segment must reach to count as heard
-_REGAIN = 0.8  # evidence that resumes an airing after a gap of any depth
+# The rest are in multiples of chance.
+_FLOOR = 0.8  # the lowest bar
+_REGAIN = 5.0  # evidence that resumes a track after a gap of any depth
+_TRACE, _MOST_TRACE = 0.3, 1.6  # the similarity that a faint segment must have, and may claim
+_FAINT_EVIDENCE = 3.5  # that a faint stretch must gather
 
 
 class Track:
@@ -22,43 +41,30 @@ class Track:
     """
 
     def __init__(
-        self, seed: Seed, reference: Fingerprints, line: Line, windows: QueryWindows, chance: float
+        self,
+        seed: Seed,
+        reference: Fingerprints,
+        line: Line,
+        windows: QueryWindows,
+        reach: Reach,
+        chance: float,
     ) -> None:
-        self.reference_id, self.pitch = seed.reference_id, seed.pitch
+        self.seed, self.reference_id, self.pitch = seed, seed.reference_id, seed.pitch
         self.reference, self.line, self.chance = reference, line, chance
         self.first = self.last = seed.segment
         self.times = np.empty(len(reference))  # on the line
         self.similarities = np.empty(len(reference), np.float32)
         self.heard_as = np.empty_like(reference.vectors)  # the query's window at each
         self.peak_times = np.empty(len(reference))
-        self.peak_weights = np.empty(len(reference))
-        self._windows = windows
+        self.spacing, seconds = reference.layout
+        self.weight = segment_weight(reference)
+        self.traces = np.empty(len(reference), np.float32)  # similarity that needs the timing
+        self._peak_weights = np.empty(len(reference))
+        self._windows, self._reach = windows, reach
+        is_far = abs(math.log(line.tempo)) > math.log(_OWN_LENGTH_TEMPO)
+        self.view = windows.view(seed.pitch, seconds / line.tempo if is_far else seconds)
         self._looked = range(seed.segment, seed.segment)
-
-    @classmethod
-    def from_seed(
-        cls, seed: Seed, reference: Fingerprints, windows: QueryWindows, chance: float, least: float
-    ) -> "Track | None":
-        """A track along the best line through the seed, if that gathers `least` evidence."""
-        centres, step = reference.centres, windows.step
-        low, high = np.searchsorted(
-            centres, centres[seed.segment] + np.array([-1, 1]) * _SEARCH_SECONDS
-        )
-        near = windows.around(seed.time, _SEARCH_SECONDS * FASTEST)
-        gains = windows.vectors(seed.pitch, near) @ reference.vectors[low:high].T - chance
-        line, evidence = best_line(
-            gains,
-            centres[low:high],
-            seed.segment - low,
-            time=seed.time,
-            start=near.start * step,
-            step=step,
-        )
-        if evidence < least:
-            return None
-        track = cls(seed, reference, line, windows, chance)
-        track._look(range(seed.segment, seed.segment + 1))
-        return track
+        self._look(range(seed.segment, seed.segment + 1))
 
     @property
     def heard(self) -> slice:
@@ -69,25 +75,58 @@ class Track:
         return slice(self._looked.start, self._looked.stop)
 
     @property
-    def evidence(self) -> float:
-        return float(np.sum(self.similarities[self.heard] - self.chance))
+    def start(self) -> float:
+        """In the query, of the middle of the first segment that is heard."""
+        return float(self.times[self.first])
 
     @property
-    def bar(self) -> float:
-        """A clean airing sets a higher bar than a faint one, and so gets sharper boundaries."""
-        recent = self.similarities[max(self.first, self.last - _FITTED_SEGMENTS) : self.last + 1]
-        return max(self.chance, _BAR_SHARE * float(recent.mean()))
+    def end(self) -> float:
+        return float(self.times[self.last])
 
-    def follow(self, direction: int, patience: float, *, final: bool = False) -> bool:
-        """Go on as far as the query allows; true once the airing is over on that side."""
+    @property
+    def evidence(self) -> float:
+        """Similarity beyond chance, summed over independent segments, in multiples of chance."""
+        total = float(self.similarities[self.heard].sum()) / self.chance
+        return self.weight * (total - _FLOOR * (self.last + 1 - self.first))
+
+    @cached_property
+    def texture(self) -> Texture:
+        """Of the query along the track; to be asked for once that has ended."""
+        half = self.reference.layout[1] / self.line.tempo / 2
+        return Texture.of(self._windows, self.start - half, self.end + half)
+
+    def bar(self, direction: int) -> float:
+        """A clean airing sets a higher bar than a faint one, and so gets sharper boundaries."""
+        level = float(self.similarities[self.outermost(direction, _RECENT_SECONDS)].mean())
+        return max(_FLOOR * self.chance, _BAR_SHARE * level)
+
+    def outermost(self, direction: int, seconds: float) -> slice:
+        """The heard segments within `seconds` of that end."""
+        count = round(seconds / self.spacing)
+        if direction > 0:
+            return slice(max(self.first, self.last - count), self.last + 1)
+        return slice(self.first, min(self.last, self.first + count) + 1)
+
+    def best_stretch(self, part: slice) -> slice:
+        """Of these segments, the half minute that is heard best, which settles any doubt."""
+        count = round(_FITTED_SECONDS / self.spacing)
+        if part.stop - part.start <= count:
+            return part
+        sums = np.cumsum(np.r_[0, self.similarities[part]])
+        start = part.start + int((sums[count:] - sums[:-count]).argmax())
+        return slice(start, start + count)
+
+    def follow(self, direction: int, *, final: bool = False) -> bool:
+        """Go on as far as the query allows; true once the track is over on that side."""
         centres, windows = self.reference.centres, self._windows
         # Until the query ends, wait for the windows that a segment's peak may lie in.
-        newest = windows.end - 0.5 - (0 if final else _BAND[-1])
+        newest = windows.end - 0.5 - (0 if final else _BAND[-1] + 2)
         while True:
             edge = self._looked[-1 if direction > 0 else 0]
             heard_edge = self.last if direction > 0 else self.first
             if not 0 <= edge + direction < len(centres):
                 return True
+            patience = PATIENCE_SECONDS if self.evidence > STRONG else _WEAK_PATIENCE_SECONDS
             if abs(centres[edge] - centres[heard_edge]) >= patience * self.line.tempo:
                 return True
             stride = centres[edge + direction] + direction * _STRIDE_SECONDS
@@ -101,53 +140,129 @@ class Track:
                 return final or direction < 0
             self._look(ahead)
             if self._advance(direction):
-                self._refit(direction)
+                self.line = self.fitted(self.outermost(direction, _FITTED_SECONDS))
 
-    def _look(self, segments: range) -> None:
-        windows, part = self._windows, slice(segments.start, segments.stop)
-        times = self.line.to_query(self.reference.centres[part])
-        nearest = np.rint(times / windows.step).astype(np.int64)
-        band = np.clip(nearest[:, None] + _BAND, windows.first, windows.end - 1)
-        near = range(band[0, 0], band[-1, -1] + 1)
-        vectors = windows.vectors(self.pitch, near)[band - near.start]
-        around = np.einsum("sbd,sd->sb", vectors, self.reference.vectors[part])
-        middle = len(_BAND) // 2
-        self.times[part], self.heard_as[part] = times, vectors[:, middle]
-        self.similarities[part] = around[:, middle]
-        # A parabola through the peak times it more finely than the step; a sharp one more surely.
-        rows, peak = np.arange(len(band)), around[:, 1:-1].argmax(axis=1) + 1
-        left, top, right = around[rows, peak - 1], around[rows, peak], around[rows, peak + 1]
-        sharpness = np.maximum(2 * top - left - right, 1e-3)
-        offset = np.clip((right - left) / (2 * sharpness), -1, 1)
-        self.peak_times[part] = (band[rows, peak] + offset) * windows.step
-        self.peak_weights[part] = sharpness * np.maximum(top - self.chance, 0) * 10
-        self._looked = range(
-            min(self._looked.start, segments.start), max(self._looked.stop, segments.stop)
-        )
-
-    def _advance(self, direction: int) -> bool:
-        """Move the heard edge out to where the evidence beyond it last balanced."""
-        edge = before = self.last if direction > 0 else self.first
-        stop = self._looked.stop if direction > 0 else self._looked.start - 1
-        bar, balance = self.bar, 0.0
-        for segment in range(edge + direction, stop, direction):
-            balance = max(balance + float(self.similarities[segment]) - bar, -_REGAIN)
-            if balance > 0:
-                edge, balance = segment, 0.0
-        self.first, self.last = min(self.first, edge), max(self.last, edge)
-        return edge != before
-
-    def _refit(self, direction: int) -> None:
-        part = (
-            slice(max(self.first, self.last - _FITTED_SEGMENTS), self.last + 1)
-            if direction > 0
-            else slice(self.first, min(self.last, self.first + _FITTED_SEGMENTS) + 1)
-        )
-        self.line = self.fitted(part)
+    def close(self) -> None:
+        """Find the ends again from the clearest sound near each: the seed itself may be chance."""
+        for direction in -1, 1:
+            part = self.outermost(direction, PATIENCE_SECONDS + _RECENT_SECONDS)
+            if part.start <= self.seed.segment < part.stop:
+                clearest = part.start + int(self.similarities[part].argmax())
+                self.first, self.last = (
+                    (self.first, clearest) if direction > 0 else (clearest, self.last)
+                )
+                while self._advance(direction):
+                    pass
 
     def fitted(self, part: slice) -> Line:
         """The line that fits these segments best."""
         centres = self.reference.centres[part]
         middle = len(centres) // 2
         start = Line(centres[middle], self.times[part][middle], self.line.tempo)
-        return refit(start, centres, self.peak_times[part], self.peak_weights[part])
+        return refit(start, centres, self.peak_times[part], self._peak_weights[part], self._reach)
+
+    def sharpen(self, part: slice) -> None:
+        """Hear these segments again, at their best pitch and through windows that fit them."""
+        reference, line = self.reference, self.fitted(part)
+        rows = np.arange(part.start, part.stop)
+        times = line.to_query(reference.centres[rows])
+        seconds = (reference.ends[rows] - reference.starts[rows]) / line.tempo
+        if times[0] < self._windows.first * self._windows.step - self.spacing:
+            return  # no longer held
+        frames = np.rint(seconds / self._windows.frame_seconds)
+        pitch = self._best_pitch(rows, times, seconds)
+        if pitch != self.pitch or np.any(frames != self.view.frames) or len(rows) < _FEW_SEGMENTS:
+            self.pitch = pitch
+            (self.heard_as[rows],) = self._windows.exactly([pitch], times, seconds)
+
+    def _best_pitch(self, rows: np.ndarray, times: np.ndarray, seconds: np.ndarray) -> float:
+        if self.evidence < STRONG:
+            return self.pitch
+        best = np.sort(np.argsort(self.similarities[rows])[-_FEW_SEGMENTS:])
+        middle = round(self.pitch / PITCH_STEP)
+        pitches = [(middle + change) * PITCH_STEP for change in (0, -1, 1)]
+        vectors = self._windows.exactly(pitches, times[best], seconds[best])
+        totals = np.vecdot(vectors, self.reference.vectors[rows[best]]).sum(axis=1)
+        totals[0] *= _PITCH_INERTIA
+        return pitches[int(totals.argmax())]
+
+    def _look(self, segments: range) -> None:
+        windows, part = self._windows, slice(segments.start, segments.stop)
+        targets = self.reference.vectors[part]
+        times = self.line.to_query(self.reference.centres[part])
+        nearest = np.rint(times / windows.step).astype(np.int64)
+        band = np.minimum(np.maximum(nearest[:, None] + _BAND, windows.first), windows.end - 1)
+        near = range(band[0, 0], band[-1, -1] + 1)
+        vectors = windows.vectors(self.view, near)[band - near.start]
+        around = np.vecdot(vectors, targets[:, None])
+        rows, middle, off = np.arange(len(band)), len(_BAND) // 2, times / windows.step - nearest
+        share = np.abs(off, dtype=np.float32)[:, None]
+        between = (1 - share) * vectors[:, middle]
+        between += share * vectors[rows, np.where(off > 0, middle + 1, middle - 1)]
+        between /= np.sqrt(np.vecdot(between, between) + 1e-9)[:, None]
+        self.times[part], self.heard_as[part] = times, between
+        self.similarities[part] = np.vecdot(between, targets)
+        # Sound in the same key or voice resembles the whole neighbourhood, whatever the timing.
+        count = round(_STRIDE_SECONDS / self.spacing)
+        usual = self.reference.vectors[max(0, part.start - count) : part.stop + count].mean(axis=0)
+        self.traces[part] = self.similarities[part] - np.maximum(between @ usual, 0)
+        # A parabola through the peak times it more finely than the step; a sharp one more surely.
+        peak = around[:, 1:-1].argmax(axis=1) + 1
+        left, top, right = around[rows, peak - 1], around[rows, peak], around[rows, peak + 1]
+        sharpness = np.maximum(2 * top - left - right, 1e-3)
+        offset = np.minimum(np.maximum((right - left) / (2 * sharpness), -1), 1)
+        self.peak_times[part] = (band[rows, peak] + offset) * windows.step
+        self._peak_weights[part] = sharpness * np.maximum(top - self.chance, 0) * 10
+        self._looked = range(
+            min(self._looked.start, segments.start), max(self._looked.stop, segments.stop)
+        )
+
+    def _advance(self, direction: int) -> bool:
+        """Move the heard edge out to where the evidence beyond it last balanced."""
+        edge = self.last if direction > 0 else self.first
+        stop = self._looked.stop if direction > 0 else self._looked.start - 1
+        beyond = np.arange(edge + direction, stop, direction)
+        gains = self.weight * (self.similarities[beyond] - self.bar(direction)) / self.chance
+        heard, balance = 0, 0.0
+        for count, gain in enumerate(gains.tolist(), start=1):
+            balance = max(balance + gain, -_REGAIN)
+            if balance > 0:
+                heard, balance = count, 0.0
+        # Under a presenter no segment clears the bar, yet together they leave no doubt.
+        traces = np.minimum(self.traces[beyond[heard:]] / self.chance, _MOST_TRACE)
+        traces[: round(1 / self.weight)] = _TRACE  # these overlap what is heard, and prove nothing
+        gathered = self.weight * np.cumsum(traces - _TRACE)
+        if gathered.max(initial=0) > _FAINT_EVIDENCE:
+            heard += int(gathered.argmax()) + 1
+        edge += direction * heard
+        self.first, self.last = min(self.first, edge), max(self.last, edge)
+        return heard > 0
+
+
+def line_through(
+    seed: Seed, reference: Fingerprints, windows: QueryWindows, reach: Reach, chance: float
+) -> tuple[Line, float]:
+    """The best line through the seed, and the evidence along it."""
+    centres, step = reference.centres, windows.step
+    middle = centres[seed.segment]
+    low, high = np.searchsorted(centres, [middle - _SEARCH_SECONDS, middle + _SEARCH_SECONDS])
+    seconds = max(middle - centres[low], centres[high - 1] - middle) / reach.slowest
+    near = windows.around(seed.time, min(seconds, _SEARCH_SECONDS) + step)
+    vectors = windows.vectors(windows.view(seed.pitch, reference.layout[1]), near)
+    gains = (vectors @ reference.vectors[low:high].T - _FLOOR * chance) * segment_weight(reference)
+    line, gain = best_line(
+        gains,
+        centres[low:high],
+        seed.segment - low,
+        reach,
+        time=seed.time,
+        start=near.start * step,
+        step=step,
+    )
+    return line, gain / chance
+
+
+def segment_weight(reference: Fingerprints) -> float:
+    """What one segment counts for: less where they overlap much."""
+    spacing, seconds = reference.layout
+    return min(1.0, spacing / (_INDEPENDENT_SHARE * seconds))

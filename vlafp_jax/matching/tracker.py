@@ -1,46 +1,68 @@
 """Starts tracks from a query's nearest neighbours, and follows them until they end."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from vlafp_jax.audio.frames import Framer
-from vlafp_jax.fingerprinter import Fingerprinter
-from vlafp_jax.matching.pace import Pace
-from vlafp_jax.matching.pitches import probes, tuned, unexplained
+from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS, Fingerprinter
+from vlafp_jax.matching.effort import Effort
+from vlafp_jax.matching.probes import probes, tuned, unexplained
 from vlafp_jax.matching.scoring import Calibration
-from vlafp_jax.matching.seeds import HIT, HIT_FACTOR, Seed, find_hits, rank_seeds
-from vlafp_jax.matching.track import Track
-from vlafp_jax.matching.windows import QueryWindows
+from vlafp_jax.matching.seeds import (
+    HIT,
+    HIT_FACTOR,
+    SUPPORT_SECONDS,
+    Seed,
+    find_hits,
+    rank_seeds,
+)
+from vlafp_jax.matching.track import EDGE_SECONDS, STRONG, Track, line_through, segment_weight
+from vlafp_jax.matching.windows import QueryWindows, View
 from vlafp_jax.records import Library
 
-_HISTORY_SECONDS = 40.0  # how far back a track that starts late can reach
-_HIT_MEMORY_SECONDS = 4.0
+_HISTORY_SECONDS = 1.6 * SHORT_REFERENCE_SECONDS  # so that a slowed spot is there for its verdict
 _SAME_LINE_SECONDS = 0.3
-_STRONG_SUPPORT = 2.0  # which chance seldom reaches, so such seeds are not rationed
-_MOST_SEEDS = 64
+_YOUNG_SECONDS = 5.0  # a line through less than this may still have the wrong tempo
+_MOST_SEEDS = 64  # strong ones are not rationed below this
 _SEEDS_PER_REFERENCE = 4
-_MOST_DROWNED_SEEDS = 3  # weak ones under a strong track: a second sound, or far more often chance
+_SHORT_EVIDENCE = 2.0  # for each segment of a reference too short to gather the usual least
+_LEAST_SUPPORT_SHARE = 0.35  # of the least evidence
+_LEAST_REPEAT_SECONDS = 2.0
 
 
 class Tracker:
-    """Works in rounds of a fixed length, so the tracks do not depend on the size of the blocks."""
+    """Works in rounds of a fixed length, so the tracks do not depend on the size of the blocks.
+
+    With `repeats`, the query is the library's one reference, and only its earlier sound is sought.
+    """
 
     def __init__(
-        self, fingerprinter: Fingerprinter, library: Library, calibration: Calibration, pace: Pace
+        self,
+        fingerprinter: Fingerprinter,
+        library: Library,
+        calibration: Calibration,
+        effort: Effort,
+        *,
+        repeats: bool = False,
     ) -> None:
-        self._library, self._pace, self._chance = library, pace, calibration.chance
+        self._library, self._effort, self._chance = library, effort, calibration.chance
+        self._repeats = repeats
         segmentation = fingerprinter.segmentation
         fixed = segmentation.method == "fixed"
         self._spacing = segmentation.hop_seconds if fixed else calibration.window_seconds
         self._rate = fingerprinter.sample_rate
-        self._round_samples = round(pace.round_seconds * self._rate)
         self._framer = Framer(fingerprinter.weights.front_end)
-        self._windows = QueryWindows(fingerprinter, calibration.window_seconds)
-        self._samples = 0
+        self.windows = QueryWindows(fingerprinter, calibration.window_seconds)
+        self._round = round(effort.round_seconds / self.windows.step)
+        self._batch = round(effort.rounds_at_once * self._round * self.windows.step * self._rate)
+        # Rounds end a little early, so that their last windows are complete when their sound is.
+        self._round_end = self._round - math.ceil(calibration.window_seconds / self.windows.step)
+        self._samples = self._searched = 0
+        self.needed_from = math.inf  # the start of the earliest ended track that is still in play
         self._pending: list[np.ndarray] = []
-        self._searched = 0
         self._hits = np.empty(0, HIT)
         self._recent: list[Track] = []  # ended, but their hits must not start new tracks
         self.open: list[Track] = []
@@ -51,147 +73,176 @@ class Tracker:
         return self._samples / self._rate
 
     @property
-    def earliest_time(self) -> float:
+    def now(self) -> float:
+        """How far the tracks have got."""
+        return self.windows.end * self.windows.step
+
+    @property
+    def earliest(self) -> float:
         """No track that is open, or still to start, reaches back before this."""
-        starts = [track.times[track.first] for track in self.open]
-        return min([self._windows.first * self._windows.step, *starts])
+        return min([self.windows.first * self.windows.step, *(track.start for track in self.open)])
 
     def feed(self, samples: np.ndarray) -> Iterator[list[Track]]:
         """For each round that these samples complete, the tracks that ended in it."""
         while len(samples):
-            room = self._round_samples - self._samples % self._round_samples
+            room = self._batch - self._samples % self._batch
             part, samples = samples[:room], samples[room:]
             self._pending.append(np.array(part, np.float32))
             self._samples += len(part)
             if len(part) == room:
-                yield self._round(final=False)
+                yield from self._rounds(final=False)
 
-    def finish(self) -> list[Track]:
+    def finish(self) -> Iterator[tuple[list[Track], bool]]:
+        """The same for the rounds that are left, and whether each is the last."""
         self._pending.append(self._framer.closing_silence())
-        return self._round(final=True)
+        yield from ((ended, False) for ended in self._rounds(final=True))
+        yield self._advance(self._searched, final=True), True
 
-    def _round(self, *, final: bool) -> list[Track]:
-        windows = self._windows
-        windows.forget_before(windows.end - round(_HISTORY_SECONDS / windows.step))
-        windows.append(self._framer.feed(np.concatenate(self._pending)))
+    def _rounds(self, *, final: bool) -> Iterator[list[Track]]:
+        windows = self.windows
+        windows.append(self._framer.feed(np.concatenate(self._pending)).power)
         self._pending = []
-        if final:
-            windows.close()
-        return self._advance(final=final)
+        fresh = range(self._searched, windows.complete(final=final))
+        self._searched = fresh.stop
+        others = {} if self._effort.probes_last else probes(windows, fresh, self._effort)
+        self._search({windows.plain: fresh, **others})
+        while self._round_end < fresh.stop:
+            yield self._advance(self._round_end, final=False)
+            self._round_end += self._round
 
-    def _advance(self, *, final: bool) -> list[Track]:
-        pace, fresh = self._pace, range(self._searched, self._windows.end)
-        since, self._searched = fresh.start * self._windows.step, fresh.stop
-        self._hits = self._hits[self._hits["time"] > since - _HIT_MEMORY_SECONDS]
-        pitched = probes(fresh, pace.pitch_stride)
-        self._search({1.0: fresh} if pace.probes_last else {1.0: fresh, **pitched})
-        self._recent = [t for t in self._recent if t.times[t.last] > since - _HIT_MEMORY_SECONDS]
+    def _advance(self, end: int, *, final: bool) -> list[Track]:
+        windows, effort = self.windows, self._effort
+        fresh, since = range(windows.end, end), self.now
+        needed = min([self.needed_from, *(track.start for track in self.open)]) - EDGE_SECONDS
+        oldest = min(max(needed, since - _HISTORY_SECONDS), since - effort.look_back_seconds)
+        windows.first, windows.end = max(windows.first, int(oldest / windows.step)), end
+        self._hits = self._hits[self._hits["time"] > since - SUPPORT_SECONDS]
+        self._recent = [track for track in self._recent if track.end > since - SUPPORT_SECONDS]
         ended: list[Track] = []
         following, self.open = self.open, []
         for track in following:
-            self._follow(track, ended, final=final)
-        least = self._try(self._seeds(since, pace.least_evidence / 2), ended, final=final)
-        strong = (t for t in (*self.open, *self._recent) if t.evidence > _STRONG_SUPPORT)
-        if pace.probes_last and (left := unexplained(pitched, strong, self._windows.step)):
-            self._search(left)
-            self._try((s for s in self._seeds(since, least) if s.pitch != 1), ended, final=final)
+            is_young = since - track.start < _YOUNG_SECONDS
+            renewed = self._start(track.seed) if is_young else None
+            self._follow(renewed or track, ended, final=final)
+        self._try(self._seeds(since), ended, final=final)
+        if effort.probes_last:
+            strong = (t for t in (*self.open, *self._recent) if t.evidence > STRONG)
+            if left := unexplained(probes(windows, fresh, effort), strong, windows.step):
+                self._hits = self._hits[:0]
+                self._search(left)
+                self._try(self._seeds(since), ended, final=final, ration=effort.seeds // 4)
         for track in list(ended):
-            self._try_as_whole(track, track.last, len(track.reference) - 1, ended, final=final)
+            self._try_as_whole(track, 1, ended, final=final)
         return ended
 
-    def _seeds(self, since: float, least: float) -> Iterator[Seed]:
+    def _search(self, wanted: Mapping[View, Sequence[int]]) -> None:
+        windows = self.windows
+        windows.encode(wanted)
+        vectors = np.concatenate([windows.vectors(*each) for each in wanted.items()])
+        times = np.concatenate([np.array(each) for each in wanted.values()]) * windows.step
+        pitches = np.repeat([view.pitch for view in wanted], [*map(len, wanted.values())])
+        hits = find_hits(self._library, vectors, times, pitches, self._chance * HIT_FACTOR)
+        if self._repeats and len(hits):
+            places = self._library.fingerprints(0).centres[hits["segment"]]
+            hits = hits[places < hits["time"] - _LEAST_REPEAT_SECONDS]
+        self._hits = np.concatenate([self._hits, hits])
+
+    def _seeds(self, since: float) -> Iterator[Seed]:
         return rank_seeds(
-            self._hits, since=since, chance=self._chance, spacing=self._spacing, least=least
+            self._hits[self._hits["time"] < self.now - self.windows.step / 2],
+            self._effort.reach,
+            since=since - self.windows.step / 2,
+            chance=self._chance,
+            spacing=self._spacing,
+            least=_LEAST_SUPPORT_SHARE * self._effort.least_evidence * self._chance,
         )
 
-    def _try(self, seeds: Iterator[Seed], ended: list[Track], *, final: bool) -> float:
-        """Start tracks until the ration is used up; returns the support that it took to get in."""
-        pace, tried, drowned = self._pace, Counter[int](), 0
+    def _try(
+        self, seeds: Iterator[Seed], ended: list[Track], *, final: bool, ration: int = 0
+    ) -> None:
+        """Start tracks until the ration is used up."""
+        ration, tried, failed = ration or self._effort.seeds, Counter[int](), list[Seed]()
         for seed in seeds:
-            ration = _MOST_SEEDS if seed.support > _STRONG_SUPPORT else pace.seeds
-            if tried.total() >= ration:
-                return min(seed.support, _STRONG_SUPPORT)
+            is_strong = seed.support > STRONG * self._chance
+            if tried.total() >= (_MOST_SEEDS if is_strong else min(_MOST_SEEDS, ration)):
+                return
             if tried[seed.reference_id] >= _SEEDS_PER_REFERENCE or self._is_explained(seed):
                 continue
+            if any(self._are_neighbours(seed, other) for other in failed):
+                continue
             tried[seed.reference_id] += 1
-            if self._is_drowned(seed):
-                drowned += 1
-                if drowned > _MOST_DROWNED_SEEDS:
-                    continue
             if new := self._start(seed):
                 self._follow(new, ended, final=final)
-                self._try_as_whole(new, new.first, 0, ended, final=final)
-        return pace.least_evidence / 2
+                self._try_as_whole(new, -1, ended, final=final)
+                ration += new.evidence > 2 * STRONG  # only what came to little uses it up
+            else:
+                failed.append(seed)
 
     def _try_as_whole(
-        self, track: Track, edge: int, segment: int, ended: list[Track], *, final: bool
+        self, track: Track, direction: int, ended: list[Track], *, final: bool
     ) -> None:
         """Ask whether the track's edge is really the reference's first, or last, segment.
 
         A looped reference has many parallel lines, and the seeds may miss the one that is whole.
         """
-        if edge == segment or track.evidence < _STRONG_SUPPORT:
+        windows, reference = self.windows, track.reference
+        edge, segment = (track.last, len(reference) - 1) if direction > 0 else (track.first, 0)
+        if edge == segment or track.evidence < STRONG or self._repeats:
             return
-        windows = self._windows
         near = windows.around(track.times[edge], self._spacing)
-        similarities = windows.vectors(track.pitch, near) @ track.reference.vectors[segment]
-        if not near or similarities.max() < track.bar:
+        similarities = windows.vectors(track.view, near) @ reference.vectors[segment]
+        if not near or similarities.max() < track.bar(direction):
             return
         time, similarity = near[similarities.argmax()] * windows.step, float(similarities.max())
-        seed = Seed(track.reference_id, segment, time, track.pitch, similarity, track.evidence)
+        seed = Seed(track.reference_id, segment, time, track.pitch, similarity, track.seed.support)
         if not self._is_explained(seed, margin=1.0) and (whole := self._start(seed)):
             self._follow(whole, ended, final=final)
 
-    def _search(self, wanted: Mapping[float, Sequence[int]]) -> None:
-        windows = self._windows
-        windows.encode(wanted)
-        vectors = np.concatenate([windows.vectors(*each) for each in wanted.items()])
-        times = np.concatenate([np.array(each) for each in wanted.values()]) * windows.step
-        pitches = np.repeat(list(wanted), [len(each) for each in wanted.values()])
-        hits = find_hits(self._library, vectors, times, pitches, self._chance * HIT_FACTOR)
-        self._hits = np.concatenate([self._hits, hits])
-
     def _start(self, seed: Seed) -> Track | None:
+        windows, reach = self.windows, self._effort.reach
         reference = self._library.fingerprints(seed.reference_id)
         if seed.segment >= len(reference):  # removed by another process since the search
             return None
-        if seed.pitch != 1:
-            seed = tuned(seed, reference.vectors[seed.segment], self._windows)
-        track = Track.from_seed(
-            seed, reference, self._windows, self._chance, self._pace.least_evidence
-        )
-        if track:
-            track.follow(-1, self._pace.patience_seconds)
+        if seed.pitch:
+            seed = tuned(seed, reference.vectors[seed.segment], windows)
+        line, evidence = line_through(seed, reference, windows, reach, self._chance)
+        attainable = _SHORT_EVIDENCE * segment_weight(reference) * len(reference)
+        if evidence < min(self._effort.least_evidence, attainable):
+            return None
+        track = Track(seed, reference, line, windows, reach, self._chance)
+        track.follow(-1)
         return track
 
     def _follow(self, track: Track, ended: list[Track], *, final: bool) -> None:
-        if track.follow(1, self._pace.patience_seconds, final=final):
+        if track.follow(1, final=final):
+            track.close()
             ended.append(track)
             self._recent.append(track)
         else:
             self.open.append(track)
 
-    def _is_drowned(self, seed: Seed) -> bool:
-        return seed.support <= _STRONG_SUPPORT / 2 and any(
-            track.times[track.first] - self._spacing <= seed.time
-            and seed.time <= track.times[track.last] + self._spacing
-            and track.evidence > _STRONG_SUPPORT
-            for track in (*self.open, *self._recent)
+    def _are_neighbours(self, seed: Seed, other: Seed) -> bool:
+        """Whether trying one has as good as tried the other."""
+        expected = other.time + (seed.segment - other.segment) * self._spacing
+        return (
+            (seed.reference_id, seed.pitch) == (other.reference_id, other.pitch)
+            and abs(seed.time - other.time) < SUPPORT_SECONDS
+            and abs(seed.time - expected) < _SAME_LINE_SECONDS
         )
 
-    def _is_explained(self, seed: Seed, *, margin: float = 0.1) -> bool:
+    def _is_explained(self, seed: Seed, *, margin: float = 0.0) -> bool:
         """Whether a track of the same reference passes through it, or does `margin` better."""
         for track in (*self.open, *self._recent):
             if track.reference_id != seed.reference_id:
                 continue
-            times = track.times[track.heard]
-            if not times[0] - self._spacing <= seed.time <= times[-1] + self._spacing:
+            reach = self._spacing * (2 if track in self.open else 1)
+            if not track.start - self._spacing <= seed.time <= track.end + reach:
                 continue
+            times, centres = track.times[track.heard], track.reference.centres
             index = track.first + min(int(np.searchsorted(times, seed.time)), len(times) - 1)
             nearby = float(track.similarities[max(track.first, index - 1) : index + 1].max())
-            centres = track.reference.centres
             expected = track.times[index] + (
-                (centres[seed.segment] - centres[index]) / track.line.tempo
+                (centres[min(seed.segment, len(centres) - 1)] - centres[index]) / track.line.tempo
             )
             on_line = abs(expected - seed.time) < _SAME_LINE_SECONDS
             if on_line and track.pitch == seed.pitch:

@@ -5,80 +5,132 @@ references are. Six or so windows a second put one close to every reference segm
 """
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from vlafp_jax.audio.frames import Frames, audible, to_mel
+from vlafp_jax.audio.frames import audible, to_mel
 from vlafp_jax.fingerprinter import Fingerprinter
 
 STEP_SECONDS = 0.15
 
 
+class View(NamedTuple):
+    """One way of reading the query."""
+
+    pitch: float  # semitones that are undone
+    frames: int  # in a window
+
+
+def pitch_factor(semitones: float) -> float:
+    return 2 ** (semitones / 12)
+
+
 class QueryWindows:
-    """Window `j` is centred `j * step` seconds into the query. Each is encoded on first use."""
+    """Window `j` is centred `j * step` seconds into the query. Each is encoded on first use.
+
+    Windows `first` to `end` may be asked for. Beyond its ends the query is silent, which lets its
+    very edges be matched.
+    """
 
     def __init__(self, fingerprinter: Fingerprinter, window_seconds: float) -> None:
         self._embedder = fingerprinter.embedder
-        self._front_end = front_end = fingerprinter.weights.front_end
-        self._length = 2 * max(1, front_end.to_frames(window_seconds / 2))
+        self.front_end = front_end = fingerprinter.weights.front_end
+        self.frame_seconds = front_end.hop / front_end.sample_rate
         self._stride = max(1, front_end.to_frames(STEP_SECONDS))
-        self.step = self._stride * front_end.hop / front_end.sample_rate
-        self.first = 0  # the oldest window still held
-        # Half a window of silence at each end lets the query's very edges be matched.
-        self._margin = np.zeros((self._length // 2, front_end.window // 2 + 1), np.float32)
-        self._power = self._margin
-        self._vectors: dict[float, dict[int, np.ndarray]] = {}
+        self.step = self._stride * self.frame_seconds
+        self.plain = self.view(0.0, window_seconds)
+        self.first = self.end = 0
+        self._power = np.zeros((0, front_end.window // 2 + 1), np.float32)
+        self._held = range(0)  # the frames at the start of `_power`
+        self._vectors: dict[View, dict[int, np.ndarray]] = {}
 
     @property
-    def end(self) -> int:
-        """One past the newest complete window."""
-        return self.first + max(0, (len(self._power) - self._length) // self._stride + 1)
+    def frames(self) -> int:
+        """How many have arrived."""
+        return self._held.stop
+
+    def view(self, pitch: float, seconds: float) -> View:
+        """With an even number of frames, so that its windows are centred on the steps."""
+        return View(pitch, 2 * max(1, round(seconds / 2 / self.frame_seconds)))
+
+    def complete(self, *, final: bool) -> int:
+        """One past the newest window whose sound has all arrived."""
+        lacking = 0 if final else self.plain.frames // 2
+        return max(0, (self._held.stop - lacking) // self._stride + 1)
 
     def around(self, time: float, seconds: float) -> range:
-        """The windows still held that lie within `seconds` of a time."""
+        """The windows that lie within `seconds` of a time."""
         middle, reach = round(time / self.step), round(seconds / self.step)
         return range(max(self.first, middle - reach), min(self.end, middle + reach + 1))
 
-    def append(self, frames: Frames) -> None:
-        self._power = np.concatenate([self._power, frames.power])
+    def append(self, power: np.ndarray) -> None:
+        held = self._held
+        if len(held) + len(power) > len(self._power):
+            oldest = max(held.start, self.first * self._stride - self.plain.frames)
+            kept = self._power[oldest - held.start : len(held)]
+            room = len(kept) // 3 + len(power)
+            self._power = np.concatenate([kept, np.empty((room, kept.shape[1]), np.float32)])
+            held = range(oldest, held.stop)
+            self._vectors = {
+                view: {j: vector for j, vector in known.items() if j >= self.first}
+                for view, known in self._vectors.items()
+            }
+        self._power[len(held) : len(held) + len(power)] = power
+        self._held = range(held.start, held.stop + len(power))
 
-    def close(self) -> None:
-        self._power = np.concatenate([self._power, self._margin])
+    def power(self, frames: np.ndarray) -> np.ndarray:
+        """The spectra of these frames; zero for any that is not held."""
+        rows = frames - self._held.start
+        inside = (rows >= 0) & (rows < len(self._held))
+        if inside.all():
+            return self._power[rows]
+        power = np.zeros((len(rows), self._power.shape[1]), np.float32)
+        power[inside] = self._power[rows[inside]]
+        return power
 
-    def forget_before(self, window: int) -> None:
-        if window <= self.first:
-            return
-        self._power = self._power[(window - self.first) * self._stride :]
-        for known in self._vectors.values():
-            for old in range(self.first, window):
-                known.pop(old, None)
-        self.first = window
-
-    def vectors(self, pitch: float, windows: Sequence[int]) -> np.ndarray:
-        """Fingerprints with this change of pitch undone; zero for a silent window."""
-        self.encode({pitch: windows})
-        known = self._vectors[pitch]
+    def vectors(self, view: View, windows: Sequence[int]) -> np.ndarray:
+        """[windows, dimension]; zero for a silent window."""
+        self.encode({view: windows})
+        known = self._vectors[view]
         return np.array([known[j] for j in windows], np.float32).reshape(
             -1, self._embedder.dimension
         )
 
-    def encode(self, wanted: Mapping[float, Sequence[int]]) -> None:
-        """Encode several pitches' windows together, so that they share batches."""
-        keys, mels, starts, frames_so_far = [], [], [], 0
-        for pitch, windows in wanted.items():
-            known = self._vectors.setdefault(pitch, {})
+    def encode(self, wanted: Mapping[View, Sequence[int]]) -> None:
+        """Encode several views' windows together, so that they share batches."""
+        keys, requests = [], []
+        for view, windows in wanted.items():
+            known = self._vectors.setdefault(view, {})
             if missing := [j for j in windows if j not in known]:
-                offsets = (np.array(missing) - self.first) * self._stride
-                power = self._power[offsets[0] : offsets[-1] + self._length]
-                keys += [(pitch, j) for j in missing]
-                mels.append(to_mel(power, self._front_end, pitch))
-                starts.append(offsets - offsets[0] + frames_so_far)
-                frames_so_far += len(power)
-        if not keys:
-            return
-        mel, spans = np.concatenate(mels), np.concatenate(starts)[:, None] + [0, self._length]
+                keys += [(view, j) for j in missing]
+                starts = np.array(missing) * self._stride - view.frames // 2
+                requests.append((view.pitch, starts[:, None] + [0, view.frames]))
+        if keys:
+            for (view, j), vector in zip(keys, self._embed(requests), strict=True):
+                self._vectors[view][j] = vector
+
+    def exactly(
+        self, pitches: Sequence[float], times: np.ndarray, seconds: np.ndarray
+    ) -> np.ndarray:
+        """[pitches, times, dimension]: windows with these centres and lengths, to the frame."""
+        lengths = np.maximum(2, np.rint(seconds / self.frame_seconds))
+        starts = np.rint(times / self.frame_seconds - lengths / 2)
+        spans = np.stack([starts, starts + lengths], axis=1).astype(np.int64)
+        vectors = self._embed([(pitch, spans) for pitch in pitches])
+        return vectors.reshape(len(pitches), len(times), -1)
+
+    def _embed(self, requests: Sequence[tuple[float, np.ndarray]]) -> np.ndarray:
+        mels, moved, frames_so_far = [], [], 0
+        for pitch, spans in requests:
+            frames = np.arange(spans.min(), spans.max())
+            if (spans[:, 1] - spans[:, 0]).sum() < len(frames):  # sparse: skip what lies between
+                frames = np.unique(np.concatenate([np.arange(*span) for span in spans]))
+            mels.append(to_mel(self.power(frames), self.front_end, pitch_factor(pitch)))
+            moved.append(np.searchsorted(frames, spans) + frames_so_far)
+            frames_so_far += len(frames)
+        mel, spans = np.concatenate(mels), np.concatenate(moved)
         sounding = audible(mel, spans)
         vectors = np.zeros((len(spans), self._embedder.dimension), np.float32)
         vectors[sounding] = self._embedder.embed(mel, spans[sounding])
-        for (pitch, j), vector in zip(keys, vectors, strict=True):
-            self._vectors[pitch][j] = vector
+        return vectors

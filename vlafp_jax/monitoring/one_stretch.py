@@ -53,6 +53,7 @@ class Listener:
             query=progress.name,
             threshold=options.threshold,
             live=live,
+            wide=options.wide,
         )
 
     def feed(self, block: np.ndarray, arrival: float | None = None) -> list[Airing]:
@@ -68,7 +69,7 @@ class Listener:
 
     def heard(self, block: np.ndarray) -> Heard:
         seconds = self._progress.seconds
-        settled = seconds if self._is_finished else max(self._origin, seconds - 60)
+        settled = seconds if self._is_finished else self._origin + self._monitor.settled_seconds
         return Heard(block, seconds, self.clock.utc(seconds), settled, self._live)
 
     def finish(self) -> list[Airing]:

@@ -1,170 +1,260 @@
-"""Validation queries whose answer is known, and the alignments that the matcher finds in them."""
+"""Queries whose answer is known, and the tracks that the matcher finds in them.
 
-import dataclasses
+Each folder stands for a composer or a speaker. Half of its recordings are indexed and the others
+are absent, because such relatives make nearly all of a real catalogue's false matches.
+"""
+
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
+import scipy.signal
 
 from vlafp_jax.fingerprinter import Fingerprinter
-from vlafp_jax.matching.features import Alignment, Features
+from vlafp_jax.matching.effort import CLIP, NARROW, RECORDING, Effort
+from vlafp_jax.matching.evidence import Evidence, weigh, with_rivals
 from vlafp_jax.matching.library import MemoryLibrary
-from vlafp_jax.matching.pace import CLIP, RECORDING, Pace
 from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.track import Track
 from vlafp_jax.matching.tracker import Tracker
-from vlafp_jax.records import Fingerprints
+from vlafp_jax.records import Fingerprints, Library
 from vlafp_jax.training import effects
+from vlafp_jax.training.augment import Augmenter
+from vlafp_jax.training.config import Augmentation
 from vlafp_jax.training.corpus import Corpus
-from vlafp_jax.training.sources import Source, Sources
 
-_MOST_SECONDS = 3 * 3600
-_MOST_RECORDING_SECONDS = 600
-_RELATIVE_SECONDS = 200
-_MOST_RELATIVES_SECONDS = 18 * 3600  # shared between the folders
-_SPEECH_PIECE_SECONDS = 60  # utterances are joined, so that long queries can be cut from them
-_DESCRIBED = 4  # false alignments of a clip, and three times as many of a stream
+_MOST_FOLDER_SECONDS = 2 * 3600
+_MOST_RECORDING_SECONDS = 240
+_LEAST_RECORDING_SECONDS = 7  # shorter ones, such as words, are joined
+_JOINED_SECONDS = 100
+_SPOTS, _SPOT_SECONDS = 8, (5, 30)
+_LOGOS, _LOGO_SECONDS = 24, (0.5, 2)
 _LEAD_SECONDS = 0.5
-_DISTORTED_SHARE = 0.8  # clean audio makes the most convincing false matches
+_DESCRIBED = 3  # false tracks of a clip, and three times as many of a stream
+# Clean audio makes the most convincing false matches.
+_CHANNEL_SHARES = {"clean": 0.22, "under a voice": 0.2, "with other sound": 0.05, "room": 0.53}
+_UNDER_VOICE_DB = (-17, -4)
+_CHANNEL = Augmentation(
+    tempo=(0.8, 1.25),
+    snr_db=(0, 10),
+    skip=0.1,
+    simulated_room=0.2,
+    synthetic_noise=0.2,
+    compression=0.1,
+    equalisation=0.1,
+)
+_SHARED_CORRELATION = 0.2
 
 
 class Trial(NamedTuple):
     seconds: float
-    true: list[Features]  # alignments with the query's own recording, at the right place
-    false: list[Features]  # alignments with any other, when its own is left out
+    is_stream: bool
+    is_absent: bool
+    true: list[Evidence]  # of tracks along the query's own recording, at the right place
+    false: list[Evidence]  # of any track in audio that is not indexed
+
+
+@dataclass(frozen=True)
+class Family:
+    """One folder's recordings."""
+
+    folder: Path | None
+    indexed: list[np.ndarray]
+    absent: list[np.ndarray]
+    is_speech: bool
+
+
+def families(corpora: Sequence[Corpus], *, is_speech: bool) -> Iterator[Family]:
+    """The folders with enough sound to be divided."""
+    members = defaultdict(list)
+    for corpus in corpora:
+        for index in range(len(corpus)):
+            members[corpus.folders[index] if corpus.folders else None].append((corpus, index))
+    for folder, own in members.items():
+        rate, recordings, short, total = own[0][0].sample_rate, [], [], 0
+        for corpus, index in own:
+            samples = corpus.tape[corpus.bounds[index] : corpus.bounds[index + 1]]
+            samples = samples[: _MOST_RECORDING_SECONDS * rate]
+            is_short = is_speech or len(samples) < _LEAST_RECORDING_SECONDS * rate
+            (short if is_short else recordings).append(samples)
+            if (total := total + len(samples)) > _MOST_FOLDER_SECONDS * rate:
+                break
+        if short and (len(tape := np.concatenate(short)) > 2 * _LEAST_RECORDING_SECONDS * rate):
+            recordings += np.array_split(tape, max(2, len(tape) // (_JOINED_SECONDS * rate)))
+        if len(recordings) > 1:
+            yield Family(folder, recordings[::2], recordings[1::2], is_speech)
 
 
 class TrialBench:
-    """Queries meet the other validation recordings, and the training ones from their own folder.
-
-    A folder stands for a composer or a speaker: a user's catalogue holds such relatives, which
-    make most false matches, and the cohort holds none.
-    """
+    """One family's catalogue: its indexed recordings, and spots and logos cut from them."""
 
     def __init__(
-        self, fingerprinter: Fingerprinter, sources: Sources, cohort_folders: Sequence[Path | None]
+        self,
+        fingerprinter: Fingerprinter,
+        family: Family,
+        augmenter: Augmenter,
+        voices: Corpus | None,
+        rng: np.random.Generator,
     ) -> None:
-        self._fingerprinter = fingerprinter
-        source = sources.validation
-        # Babble is drawn from these very recordings, and finding it there would be no mistake.
-        stretching = dataclasses.replace(source.augmenter, babble=())
-        steady = dataclasses.replace(stretching.settings, time_stretch=False)
-        self._augmenters = stretching, dataclasses.replace(stretching, settings=steady)
+        self.family, self._fingerprinter, self.rng = family, fingerprinter, rng
         self._rate = fingerprinter.sample_rate
-        self._kinds = _recordings_by_kind(source)
-        self._recordings = [samples for kind in self._kinds for samples in kind]
-        self.references = [fingerprinter.fingerprint(samples) for samples in self._recordings]
-        self.calibration = Calibration.of(fingerprinter.weights)
-        count = len(self._kinds[0])
-        self._folders = dict(enumerate(source.audio.folders[:count]))
-        training = sources.training.audio
-        folders = set() if training is source.audio else set(self._folders.values())
-        seconds = min(_MOST_SECONDS, _MOST_RELATIVES_SECONDS / max(1, len(folders)))
-        self._relatives = {each: self._recordings_in(each, training, seconds) for each in folders}
-        self._cohort = fingerprinter.weights.cohort_vectors
-        self._cohort_folders = np.array([str(each) for each in cohort_folders])
-
-    @property
-    def segments(self) -> int:
-        """In a trial's catalogue, on average."""
-        related = [self._relatives.get(folder, []) for folder in self._folders.values()]
-        total = sum(len(each) for relatives in related for each in relatives)
-        return sum(map(len, self.references)) + total // max(1, len(related))
-
-    def clip(self, seconds: float, rng: np.random.Generator) -> Trial:
-        index, middle, samples = self._query(seconds, rng)
-        library, cohort = self._surroundings(index)
-        own = MemoryLibrary({"own": self.references[index]})
-        true = [
-            _describe(track, None, library, cohort, seconds)
-            for track in self._tracks(samples, own, CLIP)
-            if abs(track.line.to_reference(seconds / 2) - middle) < 0.5
+        self._voices = None if family.is_speech else voices
+        self._augmenters = [
+            Augmenter(settings, self._rate, augmenter.noise, augmenter.responses)
+            for settings in (_CHANNEL, replace(_CHANNEL, time_stretch=False))
         ]
-        return Trial(seconds, true, self._false(samples, library, cohort, seconds))
+        lengths = [*rng.uniform(*_SPOT_SECONDS, _SPOTS), *rng.uniform(*_LOGO_SECONDS, _LOGOS)]
+        self._sounds = family.indexed + [self._cut(family.indexed, each)[2] for each in lengths]
+        self.references = [fingerprinter.reference(np.float32(each)) for each in self._sounds]
+        self.library: Library = _library(self.references)
+        self._ids = list(range(len(self.references)))
+        self.calibration = Calibration.of(fingerprinter.weights)
+        self.cohort = fingerprinter.weights.cohort_vectors
+        self.strangers: Sequence[np.ndarray] = ()  # other families' recordings, to mix in
 
-    def stream(self, seconds: float, rng: np.random.Generator) -> Trial:
-        index, _, samples = self._query(seconds, rng)
-        false = self._false(samples, *self._surroundings(index), math.inf)
-        return Trial(len(samples) / self._rate, [], false)
+    def move_to(self, library: Library, ids: Sequence[int]) -> None:
+        """Use a larger catalogue, which holds the references under these ids."""
+        self.library, self._ids = library, list(ids)
 
-    def steady_sound(self, seconds: float, rng: np.random.Generator) -> Trial:
+    def known_clip(self, seconds: float) -> Trial:
+        """Part of a recording, or of a spot."""
+        count = len(self.family.indexed)
+        offset = count if self.rng.random() < 0.3 else 0
+        pool = self._sounds[count : count + _SPOTS] if offset else self.family.indexed
+        index, start, clean = self._cut(pool, 1.3 * seconds + 2 * _LEAD_SECONDS)
+        query, tempo, lead = self._through_channel(clean, seconds)
+        middle = (start + (lead + len(query) / 2) * tempo) / self._rate
+        return self._known(offset + index, middle, query, is_stream=False)
+
+    def logo(self) -> Trial:
+        """One of them, between other sound."""
+        index = len(self._sounds) - 1 - int(self.rng.integers(_LOGOS))
+        logo, around = np.float32(self._sounds[index]), self._cut(self.family.absent, 2)[2]
+        query = np.concatenate([around, logo, around], dtype=np.float32)
+        noise = effects.coloured_noise(len(query), self.rng)
+        query = effects.mix(query, noise, self.rng.uniform(5, 30))
+        return self._known(index, len(logo) / self._rate / 2, query, is_stream=True)
+
+    def absent(self, seconds: float, *, is_stream: bool) -> Trial:
+        _, _, clean = self._cut(self.family.absent, 1.3 * seconds + 2 * _LEAD_SECONDS)
+        query, tempo, lead = self._through_channel(clean, seconds)
+        tracks = self._promising(
+            self._tracks(query, self.library, RECORDING if is_stream else CLIP), is_stream
+        )
+        shared = {
+            track.reference_id
+            for track in tracks
+            if self._correlation(track, clean, tempo, lead) > _SHARED_CORRELATION
+        }
+        tracks = [track for track in tracks if track.reference_id not in shared]
+        return self._trial(query, tracks, is_stream=is_stream, is_absent=True)
+
+    def steady_sound(self, seconds: float) -> Trial:
         """Tones, hums and hiss, which resemble any held note or rumble."""
-        time = np.arange(round(seconds * self._rate)) / self._rate
+        rng, time = self.rng, np.arange(round(seconds * self._rate)) / self._rate
         partials = np.exp(rng.uniform(np.log(50), np.log(2000))) * np.arange(1, rng.integers(2, 6))
         tone = np.sin(2 * np.pi * partials[:, None] * time).sum(axis=0).astype(np.float32)
-        samples = effects.mix(tone, effects.coloured_noise(len(time), rng), rng.uniform(-30, 60))
-        library = _library(self.references)
-        return Trial(seconds, [], self._false(samples, library, self._cohort, seconds))
+        query = effects.mix(tone, effects.coloured_noise(len(time), rng), rng.uniform(-30, 60))
+        tracks = self._promising(self._tracks(query, self.library, CLIP), False)
+        return self._trial(query, tracks, is_stream=False, is_absent=True)
 
-    def _query(self, seconds: float, rng: np.random.Generator) -> tuple[int, float, np.ndarray]:
-        """A recording's number, the time in it of the query's middle, and the query."""
-        kind = rng.integers(len(self._kinds))
-        index = sum(map(len, self._kinds[:kind])) + int(rng.integers(len(self._kinds[kind])))
-        recording = self._recordings[index]
-        lead = min(round(_LEAD_SECONDS * self._rate), len(recording) // 4)
-        length = round(1.3 * seconds * self._rate) + 2 * lead
-        start = int(rng.integers(max(1, len(recording) - length)))
-        samples, tempo = recording[start : start + length], 1.0
-        if rng.random() < _DISTORTED_SHARE:
+    def _known(self, index: int, middle: float, query: np.ndarray, *, is_stream: bool) -> Trial:
+        effort = RECORDING if is_stream else replace(CLIP, reach=NARROW, seeds=6)
+        tracks = self._tracks(query, _library([self.references[index]]), effort)
+        half = len(query) / self._rate / 2
+        true = [track for track in tracks if abs(track.line.to_reference(half) - middle) < 0.5]
+        for track in true:
+            track.reference_id = self._ids[index]
+        return self._trial(
+            query, self._promising(true, False)[:1], is_stream=is_stream, is_absent=False
+        )
+
+    def _trial(
+        self, query: np.ndarray, tracks: list[Track], *, is_stream: bool, is_absent: bool
+    ) -> Trial:
+        seconds = len(query) / self._rate
+        found = [self._weigh(track, math.inf if is_stream else seconds) for track in tracks]
+        true, false = ([], found) if is_absent else (found, [])
+        return Trial(seconds, is_stream, is_absent, true, false)
+
+    def _weigh(self, track: Track, query_seconds: float) -> Evidence:
+        evidence = weigh(track, track.heard, self.cohort, query_seconds)
+        return with_rivals(evidence, track, track.heard, self.library)
+
+    def _cut(self, pool: Sequence[np.ndarray], seconds: float) -> tuple[int, int, np.ndarray]:
+        index, length = int(self.rng.integers(len(pool))), round(seconds * self._rate)
+        start = int(self.rng.integers(max(1, len(pool[index]) - length)))
+        return index, start, np.asarray(pool[index][start : start + length], np.float32)
+
+    def _through_channel(
+        self, samples: np.ndarray, seconds: float
+    ) -> tuple[np.ndarray, float, int]:
+        """The query, its tempo, and how many samples were dropped from its start."""
+        rng, tempo = self.rng, 1.0
+        kind = rng.choice([*_CHANNEL_SHARES], p=[*_CHANNEL_SHARES.values()])
+        if kind == "under a voice" and self._voices and seconds >= 3:
+            voice, _ = self._voices.excerpt(len(samples), rng)
+            samples = effects.mix(samples, voice, rng.uniform(*_UNDER_VOICE_DB))
+        elif kind == "with other sound" and self.strangers:
+            other = self._cut(self.strangers, len(samples) / self._rate)[2]
+            samples = effects.mix(samples, np.resize(other, len(samples)), rng.uniform(-3, 6))
+        elif kind != "clean":
             samples, tempo = self._augmenters[rng.integers(2)].distort(samples, rng)
-        query = samples[lead : lead + round(seconds * self._rate)]
-        return index, (start + (lead + len(query) / 2) * tempo) / self._rate, query
+        lead = round(_LEAD_SECONDS * self._rate)
+        return samples[lead : lead + round(seconds * self._rate)], tempo, lead
 
-    def _recordings_in(self, folder: Path, corpus: Corpus, seconds: float) -> list[Fingerprints]:
-        found = []
-        for index, each in enumerate(corpus.folders):
-            if each == folder and seconds > 0:
-                samples = corpus.recording(index)[: _RELATIVE_SECONDS * self._rate]
-                found.append(self._fingerprinter.fingerprint(samples))
-                seconds -= len(samples) / self._rate
-        return found
+    def _tracks(self, query: np.ndarray, library: Library, effort: Effort) -> list[Track]:
+        tracker = Tracker(self._fingerprinter, library, self.calibration, effort)
+        tracker.needed_from = 0
+        rounds = [*tracker.feed(query), *(ended for ended, _ in tracker.finish())]
+        return [track for ended in rounds for track in ended]
 
-    def _surroundings(self, index: int) -> tuple[MemoryLibrary, np.ndarray]:
-        """The catalogue and the cohort for a query from this recording."""
-        others, cohort = self.references[:index] + self.references[index + 1 :], self._cohort
-        if folder := self._folders.get(index):
-            others += self._relatives.get(folder, [])
-            unrelated = self._cohort_folders != str(folder)
-            if unrelated.mean() > 0.5:
-                cohort = cohort[unrelated]
-        return _library(others), cohort
+    def _promising(self, tracks: list[Track], is_stream: bool) -> list[Track]:
+        """The weak ones never decide a threshold, and describing them would take most time."""
+        count = 3 * _DESCRIBED if is_stream else _DESCRIBED
+        chosen = sorted(tracks, key=lambda track: -track.evidence)[:count]
+        closest = sorted(tracks, key=lambda track: -track.similarities[track.heard].mean())
+        chosen += [track for track in closest[: count // 2] if track not in chosen]
+        for track in chosen:
+            track.sharpen(track.best_stretch(track.heard))
+        return chosen
 
-    def _false(
-        self, samples: np.ndarray, library: MemoryLibrary, cohort: np.ndarray, seconds: float
-    ) -> list[Features]:
-        pace, count = (RECORDING, 3 * _DESCRIBED) if seconds == math.inf else (CLIP, _DESCRIBED)
-        tracks = self._tracks(samples, library, pace)
-        # The weak ones never decide a threshold, and describing them would take most of the time.
-        tracks.sort(key=lambda t: -self.calibration.log_odds(Alignment(t).features(seconds)))
-        return [_describe(t, t.reference_id, library, cohort, seconds) for t in tracks[:count]]
+    def _correlation(self, track: Track, clean: np.ndarray, tempo: float, lead: int) -> float:
+        """High if the two recordings hold one waveform there, as variations on a piece do."""
+        if track.reference_id not in self._ids:
+            return 0.0
+        start, end = track.reference.starts[track.first], track.reference.ends[track.last]
+        best = track.first + int(track.similarities[track.heard].argmax())
+        reach = min((end - start) / 2, 2.0)
+        middle = min(max(track.reference.centres[best], start + reach), end - reach)
+        time = track.times[best] + (middle - track.reference.centres[best]) / track.line.tempo
+        time = (lead / self._rate + time) * tempo
 
-    def _tracks(self, samples: np.ndarray, library: MemoryLibrary, pace: Pace) -> list[Track]:
-        tracker = Tracker(self._fingerprinter, library, self.calibration, pace)
-        return [track for ended in tracker.feed(samples) for track in ended] + tracker.finish()
+        def around(samples: np.ndarray, centre: float, seconds: float) -> np.ndarray:
+            first = max(0, round((centre - seconds) * self._rate))
+            return _whitened(samples[first : max(first, round((centre + seconds) * self._rate))])
+
+        own = around(self._sounds[self._ids.index(track.reference_id)], middle, reach)
+        other = around(clean, time, reach + 0.3)
+        if not (len(own) and len(other)):
+            return 0.0
+        return float(np.abs(scipy.signal.correlate(other, own)).max())
+
+
+def _whitened(samples: np.ndarray) -> np.ndarray:
+    """With a flat spectrum and unit energy, so that a common note does not correlate."""
+    if not len(samples):
+        return samples
+    size = scipy.fft.next_fast_len(len(samples), real=True)
+    spectrum = scipy.fft.rfft(np.asarray(samples, np.float32), size)
+    flat = scipy.fft.irfft(spectrum / (np.abs(spectrum) + 0.03 * np.abs(spectrum).mean() + 1e-9))
+    return flat / (np.linalg.norm(flat) + 1e-9)
 
 
 def _library(references: Sequence[Fingerprints]) -> MemoryLibrary:
     return MemoryLibrary({str(number): each for number, each in enumerate(references)})
-
-
-def _describe(
-    track: Track, own_id: int | None, library: MemoryLibrary, cohort: np.ndarray, seconds: float
-) -> Features:
-    alignment = Alignment(track)
-    return alignment.features(seconds)._replace(
-        commonness=alignment.commonness(cohort, of_shared=True),
-        rivalry=alignment.rivalry(library, own_id),
-    )
-
-
-def _recordings_by_kind(source: Source) -> list[list[np.ndarray]]:
-    rate, audio = source.audio.sample_rate, source.audio
-    lengths = np.minimum(np.diff(audio.bounds), _MOST_RECORDING_SECONDS * rate)
-    count = int(np.searchsorted(np.cumsum(lengths), _MOST_SECONDS * rate, "right"))
-    kinds = [[audio.recording(index)[: lengths[index]] for index in range(count)]]
-    if source.speech:
-        tape = np.asarray(source.speech.tape[: _MOST_SECONDS * rate // 3], np.float32)
-        kinds.append(np.array_split(tape, max(1, len(tape) // (_SPEECH_PIECE_SECONDS * rate))))
-    return kinds

@@ -12,7 +12,7 @@ from vlafp_jax.errors import DatasetError
 from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching import MemoryLibrary, match_clip
 from vlafp_jax.model.weights import Weights
-from vlafp_jax.records import Fingerprints, Library, Neighbours
+from vlafp_jax.records import Fingerprints, Label, Library, Neighbours
 from vlafp_jax.threads import map_ahead
 from vlafp_jax.training.augment import Augmenter
 from vlafp_jax.training.config import Augmentation
@@ -86,6 +86,9 @@ class Watched:
 
     def name(self, reference_id: int) -> str:
         return self._library.name(reference_id)
+
+    def label(self, reference_id: int) -> Label:
+        return self._library.label(reference_id)
 
     def fingerprints(self, reference_id: int) -> Fingerprints:
         return self._library.fingerprints(reference_id)

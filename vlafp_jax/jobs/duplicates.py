@@ -1,0 +1,107 @@
+"""Finding the files that hold the same recording."""
+
+import dataclasses
+import itertools
+import tempfile
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from vlafp_jax.catalog import Store
+from vlafp_jax.errors import AudioError
+from vlafp_jax.jobs.engine import Engine, for_each_file
+from vlafp_jax.jobs.identifying import match_audio
+from vlafp_jax.jobs.indexing import fingerprint_reference
+from vlafp_jax.records import Match, Span
+
+# Where some of a pair is as alike as a copy is, what falls this far short has other sound in it.
+_COPY_SIMILARITY, _SHORT_OF_COPY = 0.85, 0.78
+
+
+def find_duplicates(
+    engine: Engine,
+    paths: Sequence[str],
+    *,
+    threshold: float,
+    min_coverage: float,
+    on_step: Callable[[int], object],
+) -> Iterator[Match | AudioError]:
+    """One match for each pair whose longer file, the query, holds enough of the shorter.
+
+    Each file takes two steps: it is indexed, then looked up.
+    """
+    with (
+        tempfile.TemporaryDirectory(prefix="vlafp-") as folder,
+        Store.create(Path(folder, "catalog"), engine.weights) as store,
+    ):
+        durations = {}
+        indexing = for_each_file(
+            lambda path, stop: fingerprint_reference(engine, path, stop), paths
+        )
+        with closing(indexing):
+            for path, found in indexing:
+                on_step(2 if isinstance(found, AudioError) else 1)
+                if isinstance(found, AudioError):
+                    yield found
+                else:
+                    durations[path] = store.add(found, name=path).duration
+        store.update_index()
+
+        def look_up(path: str, stop: threading.Event) -> list[Match]:
+            return match_audio(engine, store, path, threshold, stop, exclusive=False, wide=False)
+
+        shared: dict[tuple[str, str], list[Match]] = defaultdict(list)
+        with closing(for_each_file(look_up, durations)) as searching:
+            for path, passages in searching:
+                on_step(1)
+                if isinstance(passages, AudioError):
+                    yield passages
+                    continue
+                for passage in passages:
+                    if passage.reference != path:
+                        shared[path, passage.reference].append(passage)
+    order = {path: place for place, path in enumerate(durations)}
+    rank = {path: (-round(seconds), path) for path, seconds in durations.items()}
+    for longer, shorter in sorted(shared, key=lambda pair: (order[pair[0]], pair[1])):
+        if rank[shorter] > rank[longer]:
+            reverse = shared.get((shorter, longer), [])
+            pair = _summarize(shared[longer, shorter], reverse, durations[shorter])
+            if pair.coverage >= min_coverage:
+                yield pair
+
+
+def _summarize(passages: list[Match], reverse: list[Match], duration: float) -> Match:
+    """The longest passage, with the share of the shorter file that is the same in both.
+
+    A voice that only the longer file has is mere noise to the shorter; the reverse search sees it.
+    """
+    longest = max(passages, key=lambda passage: passage.coverage)
+    heard = _seconds(span for passage in passages for span in _heard(passage)) / duration
+    added = _seconds(span for passage in reverse for span in passage.different) / duration
+    similarities = np.array([similarity for _, _, similarity in longest.alignment])
+    best = np.quantile(similarities, 0.97)
+    uneven = float(np.mean(similarities < _SHORT_OF_COPY * best)) if best > _COPY_SIMILARITY else 0
+    spanned = _seconds((each.reference_start, each.reference_end) for each in passages) / duration
+    coverage = min(1.0, heard, spanned - added, spanned * (1 - uneven))
+    return dataclasses.replace(longest, coverage=max(0.0, coverage))
+
+
+def _heard(passage: Match) -> Iterator[Span]:
+    reached = passage.reference_start
+    for start, end in sorted(passage.missing + passage.different):
+        yield reached, max(reached, min(start, passage.reference_end))
+        reached = max(reached, end)
+    yield reached, max(reached, passage.reference_end)
+
+
+def _seconds(spans: Iterable[Span]) -> float:
+    """Of their union."""
+    ordered = sorted(spans)
+    reached = itertools.accumulate((end for _, end in ordered), max, initial=0.0)
+    return sum(
+        max(0, end - max(start, to)) for (start, end), to in zip(ordered, reached, strict=False)
+    )

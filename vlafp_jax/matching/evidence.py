@@ -1,0 +1,150 @@
+"""What is measured of a stretch of a track, for its score."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vlafp_jax.catalog.search.exact import top_columns
+from vlafp_jax.matching.track import Track
+from vlafp_jax.records import Library
+
+_MOST_UNEXPLAINED_SECONDS = 120.0
+_SAMPLED_SEGMENTS = 8
+_QUERY_TWINS, _SHARED_TWINS = 6, 2  # nearest in the cohort
+_CONTEXT_SECONDS, _OFF_LINE_SECONDS = 6.0, 0.9
+_RIVALS, _SEARCHED = 3, 32
+_COPY_SHARE = 0.7  # of the reference's own similarity; a copy is no sign that a sound is common
+_OTHER_PITCH = 0.2  # semitones
+
+
+class Features(NamedTuple):
+    """Of the sound alone. They are the inputs of the score's network, in this order."""
+
+    log_significance: float  # of the summed similarity, in standard deviations of chance
+    log_change_significance: float  # the same, for how the two sounds change
+    log_seconds: float
+    closeness: float  # Fisher's z of the mean similarity, which grows fast towards an exact copy
+    best_closeness: float  # of the best quarter of the segments
+    background: float  # similarity to the reference's segments nearby, off the line
+    masking: float  # how far the similarity falls where the query is loud
+    query_steadiness: float  # similarity of each sound to itself a moment later
+    reference_steadiness: float
+    flatness: float  # these five describe the query's texture
+    detail: float
+    held_detail: float
+    quick_swings: float
+    slow_swings: float
+    # NaN without a cohort. A held note has near twins everywhere, so matching one proves little.
+    query_commonness: float
+    shared_commonness: float
+    same_kind: float  # how far the two resemble the same members of the cohort
+
+
+class Evidence(NamedTuple):
+    features: Features
+    seconds: float
+    unexplained_seconds: float  # of the query: they gave chance more tries
+    is_whole: bool  # from the reference's first segment to its last
+    is_retuned: bool
+    rivals: np.ndarray | None = None  # see `with_rivals`
+
+
+def weigh(track: Track, part: slice, cohort: np.ndarray, query_seconds: float) -> Evidence:
+    """`query_seconds` is infinite for a stream."""
+    length = track.reference.layout[1] / track.line.tempo
+    seconds = float(track.times[part.stop - 1] - track.times[part.start]) + length
+    return Evidence(
+        _features(track, track.best_stretch(part), cohort, length),
+        seconds,
+        min(max(query_seconds - seconds - length / 2, 0.0), _MOST_UNEXPLAINED_SECONDS),
+        is_whole=part.stop - part.start == len(track.reference),
+        is_retuned=abs(track.pitch) > _OTHER_PITCH,
+    )
+
+
+def with_rivals(evidence: Evidence, track: Track, part: slice, library: Library) -> Evidence:
+    """Add the costly part: how near the nearest other references come, [samples, 3].
+
+    A sound that they have too, such as one band's drums, does not name this one.
+    """
+    _, _, shared, lengths = _sampled(track, track.best_stretch(part))
+    found = library.search(shared, _SEARCHED)
+    # The reference's own similarity to the mean of two unit vectors is that mean's square.
+    is_rival = found.similarities < _COPY_SHARE * lengths**2
+    is_rival &= (found.reference_ids != track.reference_id) & (found.reference_ids >= 0)
+    rivals = np.zeros((len(shared), _RIVALS), np.float32)
+    for row, chosen in enumerate(is_rival):
+        _, nearest_of_each = np.unique(found.reference_ids[row, chosen], return_index=True)
+        nearest = found.similarities[row, chosen][np.sort(nearest_of_each)[:_RIVALS]]
+        rivals[row, : len(nearest)] = nearest / lengths[row]
+    return evidence._replace(rivals=rivals)
+
+
+def _features(track: Track, part: slice, cohort: np.ndarray, length: float) -> Features:
+    query, reference, times = track.heard_as[part], track.reference.vectors[part], track.times[part]
+    similarities, count = np.vecdot(query, reference), len(query)
+    significance = _significance(query, reference)
+    changes = _significance(query - query.mean(axis=0), reference - reference.mean(axis=0))
+    texture = track.texture.between(times[0] - length / 2, times[-1] + length / 2)
+    loudness = texture.loudness(times, length)
+    swings, detail = loudness - loudness.mean(), float(texture.detail.mean()) + 1e-6
+    lag = max(1, round(1.4 * length / track.spacing))
+    return Features(
+        math.log(max(significance, 1)),
+        math.log(max(changes if (count - 1) * track.weight > 1.5 else 0.7 * significance, 1)),
+        math.log(times[-1] - times[0] + length),
+        _closeness(similarities.mean()),
+        _closeness(np.sort(similarities)[-max(1, round(count / 4)) :].mean()),
+        _background(track, part),
+        -float(swings @ similarities) / count / max(float(swings.std()), 2),
+        *(
+            float(np.vecdot(each[lag:], each[:-lag]).mean()) if count > lag else math.nan
+            for each in (query, reference)
+        ),
+        float(texture.flatness.mean()),
+        math.sqrt(detail),
+        float(texture.held.mean()) / detail,
+        float(np.std(10 * np.log10(texture.power))),
+        float(swings.std()),
+        *_commonness(track, part, cohort),
+    )
+
+
+def _significance(query: np.ndarray, reference: np.ndarray) -> float:
+    """Against a random rotation, under which segments that resemble one another count once."""
+    variance = float(np.sum((query @ query.T) * (reference @ reference.T))) / query.shape[1]
+    return float(np.vecdot(query, reference).sum()) / math.sqrt(max(variance, 1e-9))
+
+
+def _closeness(similarity: float) -> float:
+    return math.atanh(min(max(float(similarity), 0.0), 0.99))
+
+
+def _background(track: Track, part: slice) -> float:
+    count, centres = round(_CONTEXT_SECONDS / track.spacing), track.reference.centres
+    context = slice(max(0, part.start - count), part.stop + count)
+    off_line = np.abs(centres[part, None] - centres[context]) > _OFF_LINE_SECONDS
+    similarities = track.heard_as[part] @ track.reference.vectors[context].T
+    return float(similarities[off_line].mean()) if off_line.any() else math.nan
+
+
+def _commonness(track: Track, part: slice, cohort: np.ndarray) -> tuple[float, float, float]:
+    if len(cohort) < _QUERY_TWINS:
+        return math.nan, math.nan, math.nan
+    query, reference, _, lengths = _sampled(track, part)
+    of_query, of_reference = np.split(np.concatenate([query, reference]) @ cohort.T, 2)
+    return (
+        float(top_columns(of_query, _QUERY_TWINS)[1].mean()),
+        float((top_columns(of_query + of_reference, _SHARED_TWINS)[1] / (2 * lengths)).mean()),
+        float(np.vecdot(of_query, of_reference).mean()) / len(cohort) * query.shape[1],
+    )
+
+
+def _sampled(track: Track, part: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """A few of the pairs, and what the two have in common: their mean, and its length."""
+    count = min(part.stop - part.start, _SAMPLED_SEGMENTS)
+    rows = np.linspace(part.start, part.stop - 1, count).round().astype(int)
+    query, reference = track.heard_as[rows], track.reference.vectors[rows]
+    shared = (query + reference) / 2
+    return query, reference, shared, np.maximum(np.linalg.norm(shared, axis=1, keepdims=True), 1e-6)
