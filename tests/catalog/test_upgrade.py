@@ -160,7 +160,7 @@ def test_with_the_same_weights_only_references_of_format_1_are_redone(vlafp):
     vlafp("index", "fresh", FILES[2])
     with Store.open("same") as same, Store.open("fresh") as fresh:
         upgraded, indexed = same.fingerprints(redone.id), fresh.fingerprints(1)
-    assert upgraded.sketch == indexed.sketch
+    assert upgraded.sketch == indexed.sketch != b""
     np.testing.assert_array_equal(upgraded.vectors, indexed.vectors)
     assert "vlafp upgrade" not in vlafp("info", "same").out
 

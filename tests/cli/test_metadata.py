@@ -37,6 +37,15 @@ def test_index_reads_tags_and_sets_fields_on_unchanged_files_too(run):
     assert listed(run)["clip.wav"] == {}
 
 
+def test_records_carry_the_id_and_the_metadata(run):
+    run("metadata", "catalog", "b.wav", "--set", "advertiser=Acme")
+    listing = run("list", "catalog", *JSON).rows[1]
+    for command in ("match", "monitor"):
+        (row,) = run(command, "catalog", "clip.wav", *JSON).rows
+        assert row["reference_id"] == listing["reference_id"]
+        assert row["metadata"] == {"advertiser": "Acme"}
+
+
 def test_a_listing_can_be_edited_and_read_back(run):
     run("metadata", "catalog", "a.wav", "b.wav", "--set", "note==1+1", "--set", "title=Old")
     saved = run("list", "catalog", "--format", "csv").out
