@@ -57,6 +57,14 @@ def test_a_missing_file_is_a_gap_in_json_and_csv(monitor):
     assert (row["event"], row["utc_start"], row["utc_end"]) == ("gap", *times)
 
 
+def test_a_spot_across_a_short_gap_is_one_row(monitor):
+    record((0, 8), (10, 16))
+    gap, airing = monitor("day", *TIMED).rows
+    assert (gap["query_start"], gap["query_end"]) == (8, 10)
+    assert (airing["query_start"], airing["query_end"]) == pytest.approx((5, 13), abs=0.6)
+    assert airing["coverage"] < 0.9
+
+
 def test_a_name_that_does_not_fit_fails_and_the_rest_is_heard(monitor):
     record((0, 34))
     write("day/promo.wav", programme(2), RATE)
@@ -88,6 +96,13 @@ def test_wrong_flags(monitor, flags, status, cause):
     result = monitor("broadcast.wav", *flags)
     assert result.status == status
     assert cause in result.err
+
+
+def test_wide_finds_a_spot_played_a_quarter_faster(monitor):
+    write("fast.wav", programme(5, "a", 5), RATE * 5 // 4)
+    assert not monitor("fast.wav").rows
+    (row,) = monitor("fast.wav", "--wide").rows
+    assert (row["reference"], row["tempo"]) == ("a.wav", pytest.approx(1.25, abs=0.03))
 
 
 def hear(source):

@@ -59,6 +59,12 @@ def configure(parser: ArgumentParser) -> None:
     add_track(parser)
     options.add_threshold(parser)
     parser.add_argument(
+        "--wide",
+        action="store_true",
+        help="also find changes of key up to 3 semitones, speeds of 0.8 to 1.25 and tempos of "
+        "0.7 to 1.4; slower",
+    )
+    parser.add_argument(
         "--duration", type=options.number(0), metavar="SECONDS", help="stop after running this long"
     )
     parser.add_argument(

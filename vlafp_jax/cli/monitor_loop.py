@@ -40,6 +40,7 @@ def monitor(arguments: Namespace, console: Console) -> None:
             stall_seconds=arguments.stall_timeout,
             retry_seconds=arguments.retry_for,
             track=arguments.track,
+            wide=arguments.wide,
         )
         watcher = Watcher(search.engine, search.library, options, stop)
         run = Run(watcher, sources, refresh=search.refresh)
