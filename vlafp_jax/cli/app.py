@@ -23,6 +23,7 @@ _COMMANDS = (
     "match",
     "monitor",
     "reconcile",
+    "serve",
     "compare",
     "dedupe",
     "fingerprint",

@@ -1,0 +1,137 @@
+"""Follow stations for good, with a web page, an HTTP API and a log that outlasts restarts.
+
+Runs until Ctrl-C or SIGTERM. The stations and the log are kept in CATALOG/served.
+"""
+
+import gc
+import os
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from vlafp_jax.cli import options
+from vlafp_jax.cli.console import Console
+from vlafp_jax.errors import ConfigError
+from vlafp_jax.output.text import counted
+
+if TYPE_CHECKING:
+    from vlafp_jax.server.running import Server
+
+EXAMPLE = """\
+vlafp serve spots.vlafp
+vlafp serve spots.vlafp --port 8080 --webhook https://example.org/airings
+curl -F file=@clip.mp3 http://127.0.0.1:8080/api/v1/match"""
+
+_OBJECTS_BETWEEN_COLLECTIONS = 700  # Python's own default
+_EXTRA_MODULES = ("fastapi", "uvicorn", "python_multipart", "prometheus_client")
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_catalog(parser)
+    parser.add_argument("--create", action="store_true", help="make CATALOG if it is not there")
+    add_port(parser)
+    parser.add_argument(
+        "--host",
+        metavar="ADDRESS",
+        help="where to listen (default: 127.0.0.1); others need a token",
+    )
+    parser.add_argument(
+        "--token", help="require it as `Authorization: Bearer TOKEN` (default: $VLAFP_TOKEN)"
+    )
+    parser.add_argument(
+        "--allow-host",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a host name by which the server is reached; may be repeated",
+    )
+    parser.add_argument(
+        "--webhook",
+        metavar="URL",
+        help="post each airing and gap there, signed with $VLAFP_WEBHOOK_SECRET or a stored secret",
+    )
+    options.add_threshold(parser)
+    parser.add_argument(
+        "--max-upload",
+        type=options.number(0.001, 1e6),
+        metavar="MB",
+        help="largest request with a file (default: 100)",
+    )
+    parser.add_argument(
+        "--max-excerpts",
+        type=options.number(0, 1e9),
+        metavar="MB",
+        help="disk for the sound of airings; the oldest goes first (default: 500)",
+    )
+    parser.add_argument(
+        "--max-stations", type=_whole(10_000), metavar="N", help="followed at once (default: 100)"
+    )
+
+
+def add_port(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--port", type=_whole(65_535), metavar="N", help="default: 8000; 0 takes a free one"
+    )
+
+
+def require_extra() -> None:
+    if missing := [name for name in _EXTRA_MODULES if find_spec(name) is None]:
+        raise ConfigError(
+            f"serving needs the `server` extra ({missing[0]} is not installed); in the project's "
+            'folder, run: pip install ".[server]"'
+        )
+
+
+def run(arguments: Namespace, console: Console) -> None:
+    from vlafp_jax.server.settings import Settings
+
+    require_extra()
+    given = {
+        "host": arguments.host,
+        "port": arguments.port,
+        "token": arguments.token or os.environ.get("VLAFP_TOKEN"),
+        "allowed_hosts": tuple(name.lower() for name in arguments.allow_host),
+        "webhook": arguments.webhook,
+        "webhook_secret": os.environ.get("VLAFP_WEBHOOK_SECRET"),
+        "threshold": arguments.threshold,
+        "upload_mb": arguments.max_upload,
+        "excerpts_mb": arguments.max_excerpts,
+        "max_stations": arguments.max_stations,
+    }
+    settings = Settings(**{name: value for name, value in given.items() if value is not None})
+
+    from vlafp_jax.jobs.indexing import create_store
+    from vlafp_jax.server.running import open_server
+    from vlafp_jax.server.webhook import SECRET_FILE
+
+    if arguments.create:
+        create_store(arguments.catalog, None).close()
+    with open_server(Path(arguments.catalog), settings) as server, server.stopping_on_signals():
+        stations = counted(len(server.service.stations.rows()), "station")
+        console.note(f"Serving {arguments.catalog} at {server.url} with {stations}; Ctrl-C stops")
+        if settings.webhook and not settings.webhook_secret:
+            console.note(f"The webhook's secret is in {server.service.log.folder / SECRET_FILE}")
+        run_for_good(server)
+
+
+def run_for_good(server: "Server") -> None:
+    """Short commands collect garbage rarely; here requests would pile up their arrays."""
+    thresholds = gc.get_threshold()
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        server.run()
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.unfreeze()
+
+
+def _whole(highest: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isdecimal() and int(text) <= highest):
+            raise ArgumentTypeError(f"{text!r} is not a whole number from 0 to {highest}")
+        return int(text)
+
+    return parse

@@ -1,0 +1,1 @@
+"""What a server has heard, in SQLite."""

@@ -1,0 +1,32 @@
+// Numbers, times and colours as the page shows them. Times of day are the browser's.
+
+export const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
+
+const format = (options) => {
+  const formatter = new Intl.DateTimeFormat(undefined, { hourCycle: "h23", ...options });
+  return (time) => (time ? formatter.format(new Date(time)) : "");
+};
+export const minute = format({ hour: "2-digit", minute: "2-digit" });
+export const moment = format({ month: "short", day: "numeric", hour: "2-digit", minute: "2-digit", second: "2-digit" });
+
+export const percent = (share) => (share === null ? "" : `${Math.round(100 * share)}%`);
+export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+export function clock(seconds) {
+  const whole = Math.max(0, Math.round(seconds));
+  const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
+  const two = (number) => String(number).padStart(2, "0");
+  return `${hours ? `${hours}:${two(minutes)}` : minutes}:${two(whole % 60)}`;
+}
+
+export const spans = (list) => list.map(([start, end]) => `${clock(start)}–${clock(end)}`).join(", ");
+export const described = (metadata) => Object.values(metadata ?? {}).join(" · ");
+
+const colours = new Map();
+
+// Each new name turns the hue by the golden angle, which keeps the first dozen well apart.
+export function colourOf(name, element) {
+  if (!colours.has(name)) colours.set(name, `oklch(54% 0.13 ${(258 + 137.5 * colours.size) % 360})`);
+  element.style.setProperty("--colour", colours.get(name));
+  return element;
+}

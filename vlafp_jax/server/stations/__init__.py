@@ -1,0 +1,1 @@
+"""Following stations into the log, across restarts."""

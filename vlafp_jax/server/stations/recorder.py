@@ -1,0 +1,195 @@
+"""What one station's watcher reports, turned into an unbroken account in the log."""
+
+import time
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+from vlafp_jax.errors import AudioError
+from vlafp_jax.monitoring.clock import Clock
+from vlafp_jax.monitoring.events import Airing, Gap, Heard, Progress
+from vlafp_jax.monitoring.excerpts import RecentAudio
+from vlafp_jax.monitoring.one_source import Watcher
+from vlafp_jax.server.log.database import from_ms, to_ms
+from vlafp_jax.server.log.stations import ClosingGap, Station
+from vlafp_jax.server.log.writing import LogWriter
+from vlafp_jax.server.stations.spool import Spool
+
+_SETTLE_EVERY_SECONDS = 2.0
+_EXCERPT_SECONDS = 5.0
+_LONGEST_BURST_SECONDS = 120.0
+_JITTER = timedelta(seconds=0.1)
+_CONNECTING_SECONDS = 3.0  # A new station that answers this soon does not begin with a gap.
+
+
+class Recorder:
+    """Sound is spooled before it counts as heard, and released only once it is settled.
+
+    So whenever the process dies, the log and the spool together hold all that was received.
+    """
+
+    def __init__(self, log: LogWriter, station: Station, sample_rate: int) -> None:
+        self.station = station  # as last committed
+        self.last_heard: datetime | None = None
+        self.is_hearing = False
+        self._log, self._rate = log, sample_rate
+        self._spool = Spool(log.folder / "unsettled" / str(station.id), sample_rate)
+        self._airings: list[Airing] = []
+        self._unsaved: tuple[datetime, float] | None = None  # the clock's zero, and settled seconds
+        self._join_up_to = 0
+        self._settle_due = 0.0
+        self._unheard_until = datetime.now(UTC)
+
+    def resume(self, watcher: Watcher) -> Progress:
+        """Judge any sound that was left unsettled, and say where listening carries on."""
+        self.is_hearing, self._airings = False, []
+        if self.station.unheard_because is None and self.station.source == "stream":
+            self._replay(watcher)
+        self._spool.clear()
+        station, self._unheard_until = self.station, datetime.now(UTC)
+        if station.source == "recording":  # It is read again, and joins what it logged before.
+            return Progress(station.name, seconds=station.stretch_seconds)
+        elapsed = (self._unheard_until - station.added).total_seconds()
+        return Progress(station.name, seconds=max(station.settled_seconds, elapsed))
+
+    def take(self, item: Airing | Gap | Heard) -> None:
+        if isinstance(item, Airing):
+            self._airings.append(item)
+        elif isinstance(item, Heard):
+            self._hear(item)
+        elif self.is_hearing:  # sound that the stream itself skipped
+            self._commit(self.station, item)
+        else:
+            self._unheard_until = item.utc_end or self._unheard_until
+            self.explain(item.reason)
+
+    def tick(self) -> None:
+        """Commit what is due. Airings wait for a first burst to end, or they would be misdated."""
+        is_urgent = self._airings and not self.station.closing_gap
+        if (
+            self.is_hearing
+            and self._unsaved
+            and (is_urgent or time.monotonic() >= self._settle_due)
+        ):
+            self._settle(*self._unsaved, is_end=False)
+
+    def explain(self, reason: str) -> None:
+        """Add to the reasons for the gap that is open. Unsettled sound must be judged first."""
+        known = self.station.unheard_because
+        if known is not None and reason not in known:
+            self._commit(replace(self.station, unheard_because=f"{known}; {reason}".lstrip("; ")))
+
+    def finish_recording(self) -> None:
+        self._commit(replace(self.station, source="finished"))
+        self.explain("its recording had ended")
+
+    def remove(self) -> None:
+        station = replace(self.station, url=None, unheard_because="the station was removed")
+        self._commit(station)
+        self._spool.clear()
+
+    def _hear(self, heard: Heard) -> None:
+        if heard.utc is None:
+            return
+        zero, is_end = heard.utc - timedelta(seconds=heard.seconds), not len(heard.samples)
+        if not is_end:
+            if not self.is_hearing:
+                self._begin(heard, zero)
+            self._spool.append(heard.samples, heard.seconds)
+            self.last_heard = datetime.now(UTC)
+            self._follow_burst(heard, zero)
+        self._unsaved = (zero, max(heard.settled_seconds, self.station.settled_seconds))
+        if is_end and self.is_hearing:
+            self._settle(*self._unsaved, is_end=True)
+        self.tick()
+
+    def _begin(self, heard: Heard, zero: datetime) -> None:
+        station, seconds = self.station, heard.seconds - len(heard.samples) / self._rate
+        if station.source == "stream" and not heard.live:  # such as an apology, or an old playlist
+            raise AudioError("its address gives a recording, and no longer a stream")
+        gap = ClosingGap(
+            station.settled_seconds,
+            seconds,
+            to_ms(station.settled),
+            to_ms(self._unheard_until),
+            station.unheard_because or "",
+        )
+        begun = replace(
+            station,
+            source="stream" if heard.live else "recording",
+            stretch_seconds=seconds,
+            settled=zero + timedelta(seconds=seconds),
+            settled_seconds=seconds,
+            unheard_because=None,
+            closing_gap=None if station.source == "recording" else gap,
+        )
+        self._join_up_to = self._log.last_id()
+        self._log.record(begun)
+        self.station, self.is_hearing = begun, True
+        self._settle_due = time.monotonic() + _SETTLE_EVERY_SECONDS
+
+    def _follow_burst(self, heard: Heard, zero: datetime) -> None:
+        """A connection begins with a burst, each block of which dates the first one earlier."""
+        station = self.station
+        settled = zero + timedelta(seconds=station.settled_seconds)
+        is_early = heard.seconds - station.settled_seconds < _LONGEST_BURST_SECONDS
+        if station.closing_gap and is_early and settled < station.settled - _JITTER:
+            self._log.record(redated := replace(station, settled=settled))
+            self.station, self._settle_due = redated, time.monotonic() + _SETTLE_EVERY_SECONDS
+
+    def _replay(self, watcher: Watcher) -> None:
+        station = self.station
+        progress = Progress(station.name, seconds=station.settled_seconds)
+        zero = station.settled - timedelta(seconds=station.settled_seconds)
+        listener = watcher.listener(progress, Clock(zero), live=True)
+        self._join_up_to = self._log.last_id()
+        for block in self._spool.read(station.settled_seconds):
+            self._airings += listener.feed(block)
+        self._airings += listener.finish()
+        self._settle(zero, progress.seconds, is_end=True)
+
+    def _settle(self, zero: datetime, seconds: float, *, is_end: bool) -> None:
+        station = replace(
+            self.station,
+            settled=zero + timedelta(seconds=seconds),
+            settled_seconds=seconds,
+            unheard_because="" if is_end else None,
+        )
+        self._commit(station, *(self._completed(airing, zero) for airing in self._airings))
+        self._airings, self._unsaved = [], None
+        self._settle_due = time.monotonic() + _SETTLE_EVERY_SECONDS
+        if is_end:
+            self.is_hearing = False
+            self._spool.clear()
+        else:
+            self._spool.release(seconds)
+
+    def _commit(self, station: Station, *events: Airing | Gap) -> None:
+        gaps, station = _closed_gap(station), replace(station, closing_gap=None)
+        self._log.record(station, [*gaps, *events], join_up_to=self._join_up_to)
+        self.station = station
+
+    def _completed(self, airing: Airing, zero: datetime) -> Airing:
+        start = max(airing.query_start, self.station.settled_seconds)
+        sound, held = RecentAudio(self._rate), 0.0
+        for block in self._spool.read(start):
+            sound.append(block)
+            if (held := held + len(block) / self._rate) >= _EXCERPT_SECONDS:
+                break
+        return replace(
+            airing,
+            utc_start=zero + timedelta(seconds=airing.query_start),
+            utc_end=zero + timedelta(seconds=airing.query_end),
+            _excerpt=sound.excerpt(0, airing.query_end - start),
+        )
+
+
+def _closed_gap(station: Station) -> list[Gap]:
+    """It ends at the first sound, but covers all the downtime even if a buffer reached back."""
+    if (gap := station.closing_gap) is None:
+        return []
+    first_sound = station.settled - timedelta(seconds=station.settled_seconds - gap.end_seconds)
+    start, end = from_ms(gap.start_ms), max(first_sound, from_ms(gap.earliest_end_ms))
+    if not gap.reason and (end - start).total_seconds() < _CONNECTING_SECONDS:
+        return []
+    span = (gap.start_seconds, max(gap.start_seconds, gap.end_seconds))
+    return [Gap(station.name, *span, start, end, gap.reason or "the stream was slow to start")]
