@@ -1,0 +1,1 @@
+"""`vlafp serve`, measured from outside its process."""
