@@ -1,4 +1,4 @@
-"""The recipe of the weights in the package; docs/model-card.md has its command and its audio."""
+"""Stage 0 of the shipped weights, which was the first release's model; stage1.py follows it."""
 
 from vlafp_jax.settings import Architecture, FrontEnd, Segmentation
 from vlafp_jax.training.config import Augmentation, Batching, Data, Optimisation, TrainConfig

@@ -30,6 +30,10 @@ _log = logging.getLogger(__name__)
 _STEPS_AHEAD = 2  # queued on the device, each with its batch
 
 
+class DivergedError(ConfigError):
+    """The loss is no longer finite."""
+
+
 class Trained(NamedTuple):
     params: Params
     weights_path: Path | None  # None on every host but the first
@@ -59,7 +63,7 @@ class _Interval:
         losses = [float(loss) for loss in jax.device_get(self.losses)]
         for number, loss in enumerate(losses, step - len(losses) + 1):
             if not math.isfinite(loss):
-                raise ConfigError(
+                raise DivergedError(
                     f"the loss became {loss} at step {number}; "
                     "lower --config.optimisation.learning_rate"
                 )

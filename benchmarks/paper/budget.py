@@ -1,0 +1,59 @@
+"""Training for a given time, at the best of three learning rates. Every run in it resumes."""
+
+import json
+import logging
+import statistics
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from vlafp_jax.errors import ConfigError
+from vlafp_jax.training.config import TrainConfig
+from vlafp_jax.training.loop import DivergedError, Trained
+from vlafp_jax.training.recipe import override
+
+log = logging.getLogger(__name__)
+
+RATE_FACTORS = (0.3, 1.0, 3.0)  # of the recipe's learning rate
+_PILOT_SHARE = 0.1  # of the steps
+_TIMED_STEPS = 12
+_CURVE_POINTS = 10
+
+
+class Budgeted(NamedTuple):
+    weights_path: Path
+    record: dict[str, Any]  # the steps, the pilots and the learning curve
+
+
+def train_within(
+    config: TrainConfig, minutes: float, train: Callable[[TrainConfig], Trained]
+) -> Budgeted:
+    """Time is the clock's, preparing batches included, so run it on one otherwise idle core."""
+
+    def run(name: str, steps: int, rate: float, **intervals: int) -> tuple[Trained, list[Any]]:
+        workdir = Path(config.workdir, name)
+        changes = {"workdir": str(workdir), "steps": steps, "optimisation.learning_rate": rate}
+        trained = train(override(config, changes | intervals))
+        return trained, [*map(json.loads, (workdir / "metrics.jsonl").read_text().splitlines())]
+
+    usual = config.optimisation.learning_rate
+    _, timing = run("timing", _TIMED_STEPS, usual * RATE_FACTORS[0], log_every=1)
+    steps = max(1, round(60 * minutes / statistics.median(t["seconds_per_step"] for t in timing)))
+    pilot_steps, pilots = max(1, round(_PILOT_SHARE * steps)), {}
+    for rate in (usual * factor for factor in RATE_FACTORS):
+        try:
+            pilots[rate] = run(f"pilot-{pilot_steps}-{rate:g}", pilot_steps, rate)[1][-1][
+                "hit_rate"
+            ]
+        except DivergedError:
+            log.warning("the pilot at %g diverged", rate)
+    if not pilots:
+        raise ConfigError(
+            f"{config.workdir}: every pilot diverged; lower the recipe's learning rate"
+        )
+    best, every = max(pilots, key=pilots.__getitem__), max(1, steps // _CURVE_POINTS)
+    trained, lines = run(f"main-{steps}", steps, best, validate_every=every, checkpoint_every=every)
+    assert trained.weights_path
+    curve = [[line["step"], line["loss"], line["hit_rate"]] for line in lines if "hit_rate" in line]
+    record = {"steps": steps, "learning_rate": best, "pilots": pilots, "curve": curve}
+    return Budgeted(trained.weights_path, record)

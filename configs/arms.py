@@ -1,0 +1,20 @@
+"""A VLAFP that learns within an hour of one core, for the comparison at equal cost.
+
+    python -m benchmarks.arms --dataset=folder --audio_dir=DIR --data_dir=DIR
+
+Its front end, segmenter, distortions, batch, loss and optimiser are the paper's.
+"""
+
+from vlafp_jax.settings import Architecture
+from vlafp_jax.training.config import Optimisation, TrainConfig
+
+
+def get_config() -> TrainConfig:
+    return TrainConfig(
+        workdir="runs/arms",
+        calibration_clips=0,
+        architecture=Architecture(
+            width=128, blocks=2, heads=4, head_width=32, cross_head_width=32, ffn_width=352
+        ),
+        optimisation=Optimisation(learning_rate=1e-3, schedule="cosine", warmup_steps=20),
+    )
