@@ -20,6 +20,8 @@ CUES = 9  # that the network sees, for each frame and zone
 GATES = 3  # that it gives: a weight for each measure, and an offset
 BANDS_PER_ZONE = 8
 _BANDS_PER_KNOT = 4  # of an envelope
+_DOWN, _UP = range(2)
+_TILES, _FEWEST_BANDS_TO_TILE = 4, 32
 _GAIN = 4  # brings the features to about unit size
 _PAUSE_SHARE = 0.1  # of the mean envelope, added so that a pause does not set the quiet one alone
 
@@ -37,7 +39,11 @@ def gated_features(
     lasting = _share(magnitude, to_frames(_spread(quiet, _BANDS_PER_KNOT, bands), members)) - 1 / 4
     gates = _GAIN * _network(params, _cues(knots, local, members), members)
     by_frame, by_segment, offset = (_spread(gate, BANDS_PER_ZONE, bands) for gate in gates)
-    return by_frame * local + by_segment * lasting + offset
+    by_frame *= local  # in place: NumPy then stays in the cache
+    by_segment *= lasting
+    offset += by_frame
+    offset += by_segment
+    return offset
 
 
 def _cues(knots: Array, local: Array, members: Array | None) -> Array:
@@ -63,16 +69,23 @@ def _cues(knots: Array, local: Array, members: Array | None) -> Array:
 
 def _network(params: dict[str, Any], cues: Array, members: Array | None) -> Array:
     """Two layers; the second also sees the first's means over the frame and over the segment."""
-    xp = library_of(cues)
-    hidden = xp.maximum(_mix(params["first"], cues) + params["zone_bias"][:, None, None], 0)
+    hidden = _rectified(_mix(params["first"], cues), params["zone_bias"][:, None, None])
     zones = hidden.shape[-1]
     frame = _times(hidden, np.full((zones, 1), 1 / zones, np.float32))[..., 0].transpose(1, 2, 0)
     context = _times(frame, params["frame"]) + _times(
         _over_segment(frame, members), params["segment"]
     )
     context = (context + params["bias"]).transpose(2, 0, 1)[..., None]
-    hidden = xp.maximum(_mix(params["second"], hidden) + context, 0)
+    hidden = _rectified(_mix(params["second"], hidden), context)
     return _mix(params["last"], hidden) + params["gate_bias"][:, None, None]
+
+
+def _rectified(x: Array, bias: Array) -> Array:
+    x += bias
+    if isinstance(x, np.ndarray):  # against a scalar, NumPy's maximum is several times slower
+        flat = x.reshape(len(x), -1)
+        return np.maximum(flat, np.zeros_like(flat[0]), out=flat).reshape(x.shape)
+    return library_of(x).maximum(x, 0)
 
 
 def _share(part: Array, rest: Array) -> Array:
@@ -103,11 +116,33 @@ def _neighbour(values: Array, members: Array | None, step: int) -> Array:
 
 
 def _coarsen(values: Array, spacing: int) -> Array:
-    return _times(values, _triangles(values.shape[-1], spacing)[0])
+    return _times_banded(values, values.shape[-1], spacing, _DOWN)
 
 
 def _spread(values: Array, spacing: int, bands: int) -> Array:
-    return _times(values, _triangles(bands, spacing)[1])
+    return _times_banded(values, bands, spacing, _UP)
+
+
+def _times_banded(values: Array, bands: int, spacing: int, way: int) -> Array:
+    """NumPy skips most of the matrix's zeros, tile by tile."""
+    matrix = _triangles(bands, spacing)[way]
+    if not isinstance(values, np.ndarray) or bands < _FEWEST_BANDS_TO_TILE:
+        return _times(values, matrix)
+    flat = values.reshape(-1, len(matrix))
+    product = np.empty((len(flat), matrix.shape[1]), values.dtype)
+    for rows, columns, tile in _tiles(bands, spacing, way):
+        np.matmul(flat[:, rows], tile, out=product[:, columns])
+    return product.reshape(*values.shape[:-1], -1)
+
+
+@cache
+def _tiles(bands: int, spacing: int, way: int) -> list[tuple[slice, slice, np.ndarray]]:
+    matrix, tiles = _triangles(bands, spacing)[way], []
+    for part in np.array_split(np.arange(matrix.shape[1]), _TILES):
+        used = np.flatnonzero(matrix[:, part].any(axis=1))
+        rows, columns = slice(used[0], used[-1] + 1), slice(part[0], part[-1] + 1)
+        tiles.append((rows, columns, matrix[rows, columns].copy()))
+    return tiles
 
 
 @cache
