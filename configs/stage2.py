@@ -14,7 +14,7 @@ def get_config() -> TrainConfig:
             "init_weights": "runs/stage1/weights.npz",
             "init_partly": False,
             "seed": 2,
-            "steps": 4000,
+            "steps": 3300,
             "validate_every": 1000,
             "data.same_recording_share": 0.5,
             "augmentation.talk_over": 0.17,
