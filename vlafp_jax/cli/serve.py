@@ -21,8 +21,7 @@ if TYPE_CHECKING:
 
 EXAMPLE = """\
 vlafp serve spots.vlafp
-vlafp serve spots.vlafp --port 8080 --webhook https://example.org/airings
-curl -F file=@clip.mp3 http://127.0.0.1:8080/api/v1/match"""
+vlafp serve spots.vlafp --port 8080 --webhook https://example.org/airings"""
 
 _OBJECTS_BETWEEN_COLLECTIONS = 700  # Python's own default
 _EXTRA_MODULES = ("fastapi", "uvicorn", "python_multipart", "prometheus_client")
