@@ -10,6 +10,7 @@ from vlafp_jax.matching.effort import Reach
 
 _TEMPO_STEP = 1.025
 _TEMPO_PRIOR = 0.7  # evidence that a tempo must gain over an unchanged one, by its logarithm
+_TIMED_SECONDS = 3.0  # a shorter reference says little of its tempo, so the prior counts for more
 _OUTLIER_SECONDS = 0.1
 _SLOPE_INERTIA = 0.05  # as if points this heavy lay a second apart on the old line
 _SHIFTS = np.array([0, -1, 1])[:, None, None]
@@ -52,6 +53,7 @@ def best_line(
     after = np.cumsum(along[..., anchor:], axis=-1).max(axis=-1)
     before = np.cumsum(along[..., anchor::-1], axis=-1).max(axis=-1)
     totals = after + before - along[..., anchor]
+    prior = prior * max(1, _TIMED_SECONDS / (centres[-1] - centres[0] + step))
     shift, tempo = divmod(int(np.argmax(totals - prior)), len(tempos))
     line = Line(float(centres[anchor]), time + step * _SHIFTS.item(shift), float(tempos[tempo]))
     return line, float(totals[shift, tempo])

@@ -46,6 +46,8 @@ def tuned(seed: Seed, target: np.ndarray, windows: QueryWindows) -> Seed:
     """The seed at its best pitch and moment nearby, since the probes are sparse in both."""
     near, middle = windows.around(seed.time, 2 * windows.step), round(seed.pitch / PITCH_STEP)
     views = [View((middle + change) * PITCH_STEP, windows.plain.frames) for change in (0, -1, 1)]
+    if not near:
+        return seed
     windows.encode(dict.fromkeys(views, near))
     similarities = np.array([windows.vectors(view, near) @ target for view in views])
     view, window = divmod(int(similarities.argmax()), len(near))

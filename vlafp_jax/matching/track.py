@@ -248,6 +248,8 @@ def line_through(
     low, high = np.searchsorted(centres, [middle - _SEARCH_SECONDS, middle + _SEARCH_SECONDS])
     seconds = max(middle - centres[low], centres[high - 1] - middle) / reach.slowest
     near = windows.around(seed.time, min(seconds, _SEARCH_SECONDS) + step)
+    if not near:
+        return Line(float(middle), seed.time, 1.0), -math.inf
     vectors = windows.vectors(windows.view(seed.pitch, reference.layout[1]), near)
     gains = (vectors @ reference.vectors[low:high].T - _FLOOR * chance) * segment_weight(reference)
     line, gain = best_line(

@@ -9,6 +9,7 @@ import numpy as np
 from vlafp_jax.audio.frames import Framer
 from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS, Fingerprinter
 from vlafp_jax.matching.effort import Effort
+from vlafp_jax.matching.parallels import parallel_lines, seed_on
 from vlafp_jax.matching.probes import probes, tuned, unexplained
 from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.seeds import (
@@ -30,6 +31,7 @@ _MOST_SEEDS = 64  # strong ones are not rationed below this
 _SEEDS_PER_REFERENCE = 4
 _SHORT_EVIDENCE = 2.0  # for each segment of a reference too short to gather the usual least
 _LEAST_SUPPORT_SHARE = 0.35  # of the least evidence
+_MOST_REALIGNED, _ELSEWHERE_SECONDS, _BETTER_LINE = 3, 600.0, 1.06
 _LEAST_REPEAT_SECONDS = 2.0
 
 
@@ -126,14 +128,28 @@ class Tracker:
             self._follow(renewed or track, ended, final=final)
         self._try(self._seeds(since), ended, final=final)
         if effort.probes_last:
-            strong = (t for t in (*self.open, *self._recent) if t.evidence > STRONG)
-            if left := unexplained(probes(windows, fresh, effort), strong, windows.step):
-                self._hits = self._hits[:0]
-                self._search(left)
-                self._try(self._seeds(since), ended, final=final, ration=effort.seeds // 4)
+            self._probe(fresh, ended, final=final)
+        for track in sorted(ended, key=lambda track: -track.evidence)[:_MOST_REALIGNED]:
+            self._try_elsewhere(track, ended, final=final)
         for track in list(ended):
             self._try_as_whole(track, 1, ended, final=final)
         return ended
+
+    def _probe(self, fresh: range, ended: list[Track], *, final: bool) -> None:
+        """Try other views where nothing clear was heard, and then the likeliest pitch in full."""
+        windows, since = self.windows, fresh.start * self.windows.step
+
+        def look_up(wanted: Mapping[View, Sequence[int]]) -> None:
+            self._hits = self._hits[:0]
+            self._search(wanted)
+            self._try(self._seeds(since), ended, final=final, ration=self._effort.seeds // 4)
+
+        strong = (t for t in (*self.open, *self._recent) if t.evidence > STRONG)
+        if left := unexplained(probes(windows, fresh, self._effort), strong, windows.step):
+            look_up(left)
+            best = max((*self.open, *ended), key=lambda track: track.evidence, default=None)
+            if best and best.pitch and best.evidence > STRONG / 2:
+                look_up({best.view: fresh})
 
     def _search(self, wanted: Mapping[View, Sequence[int]]) -> None:
         windows = self.windows
@@ -177,6 +193,17 @@ class Tracker:
                 ration += new.evidence > 2 * STRONG  # only what came to little uses it up
             else:
                 failed.append(seed)
+
+    def _try_elsewhere(self, track: Track, ended: list[Track], *, final: bool) -> None:
+        """Follow a parallel line too, if one fits better."""
+        if track.evidence < STRONG / 2 or self._repeats:
+            return
+        own, others = parallel_lines(track, self.windows, _ELSEWHERE_SECONDS)
+        best = max(others, key=lambda other: other.level, default=own)
+        if best.level > _BETTER_LINE * own.level > 0:
+            seed = seed_on(best.line, track)
+            if not self._is_explained(seed, margin=1.0) and (better := self._start(seed)):
+                self._follow(better, ended, final=final)
 
     def _try_as_whole(
         self, track: Track, direction: int, ended: list[Track], *, final: bool

@@ -45,6 +45,7 @@ _CHANNEL = Augmentation(
     skip=0.1,
     simulated_room=0.2,
     synthetic_noise=0.2,
+    babble=0.2,
     compression=0.1,
     equalisation=0.1,
 )
@@ -104,8 +105,15 @@ class TrialBench:
         self.family, self._fingerprinter, self.rng = family, fingerprinter, rng
         self._rate = fingerprinter.sample_rate
         self._voices = None if family.is_speech else voices
+        # Finding the family's own voice in the babble would be no mistake.
+        babble = (
+            (voices,)
+            if voices
+            and family.folder not in {*voices.folders, *(each.parent for each in voices.folders)}
+            else ()
+        )
         self._augmenters = [
-            Augmenter(settings, self._rate, augmenter.noise, augmenter.responses)
+            Augmenter(settings, self._rate, augmenter.noise, augmenter.responses, babble)
             for settings in (_CHANNEL, replace(_CHANNEL, time_stretch=False))
         ]
         lengths = [*rng.uniform(*_SPOT_SECONDS, _SPOTS), *rng.uniform(*_LOGO_SECONDS, _LOGOS)]
