@@ -29,7 +29,8 @@ class Effort:
     round_seconds: float  # of audio between decisions
     rounds_at_once: int  # encoded and looked up together, which changes speed and delay alone
     seeds: int  # weak ones tried in each round
-    least_evidence: float  # for a seed's line to be followed, in multiples of chance
+    least_support: float  # for a seed to be tried, in multiples of chance
+    least_evidence: float  # and for its line to be followed
     probe_stride: int  # each other view is looked up for one window in this many
     look_back_seconds: float  # how far a track that starts late can reach
     probes_last: bool = False  # probe only where nothing clear was heard without
@@ -41,6 +42,7 @@ RECORDING = Effort(
     round_seconds=2.56,
     rounds_at_once=8,
     seeds=3,
+    least_support=3.2,
     least_evidence=5,
     probe_stride=11,
     look_back_seconds=30,
@@ -50,6 +52,7 @@ CLIP = Effort(
     round_seconds=20.48,
     rounds_at_once=1,
     seeds=16,
+    least_support=0.5,
     least_evidence=1.5,
     probe_stride=5,
     look_back_seconds=600,

@@ -15,8 +15,8 @@ _CROWDED_NEIGHBOURS = 192
 _MOST_CROWDED_WINDOWS = 8
 SUPPORT_SECONDS = 4.0
 _TIME_TOLERANCE = 0.2
-_OTHER_PITCH_DISCOUNT = 0.7  # they are rare, and following one means encoding the query again
-_OPENING_WEIGHT = 2  # airings start at a reference's start, and a logo has nothing else to offer
+_PROBE_DISCOUNT = 0.7  # probes are too sparse to gather much support, and costly to follow
+_OPENING_WEIGHT = 3  # airings start at a reference's start, and a logo has nothing else to offer
 _COMPARED = 16  # hits on either side, in order of reference time
 _OFFSETS = np.r_[-_COMPARED:0, 1 : _COMPARED + 1]
 
@@ -81,8 +81,9 @@ def rank_seeds(
     recent = np.flatnonzero(hits["time"] >= since)
     support = weights[recent] * np.where(hits["segment"][recent] == 0, _OPENING_WEIGHT, 1)
     support += _votes(hits, recent, weights, reach, spacing)
-    support *= np.where(hits["pitch"][recent] == 0, 1, _OTHER_PITCH_DISCOUNT)
-    chosen = np.flatnonzero(support >= least)
+    is_probe = hits["pitch"][recent] != 0
+    chosen = np.flatnonzero(support >= least * np.where(is_probe, _PROBE_DISCOUNT, 1))
+    support *= np.where(is_probe, _PROBE_DISCOUNT, 1)
     for index in chosen[np.argsort(-(support + weights[recent])[chosen], kind="stable")]:
         yield Seed._make((*hits[recent[index]].item(), float(support[index])))
 

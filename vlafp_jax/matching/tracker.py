@@ -30,7 +30,6 @@ _YOUNG_SECONDS = 5.0  # a line through less than this may still have the wrong t
 _MOST_SEEDS = 64  # strong ones are not rationed below this
 _SEEDS_PER_REFERENCE = 4
 _SHORT_EVIDENCE = 2.0  # for each segment of a reference too short to gather the usual least
-_LEAST_SUPPORT_SHARE = 0.35  # of the least evidence
 _MOST_REALIGNED, _ELSEWHERE_SECONDS, _BETTER_LINE = 3, 600.0, 1.06
 _LEAST_REPEAT_SECONDS = 2.0
 
@@ -170,7 +169,7 @@ class Tracker:
             since=since - self.windows.step / 2,
             chance=self._chance,
             spacing=self._spacing,
-            least=_LEAST_SUPPORT_SHARE * self._effort.least_evidence * self._chance,
+            least=self._effort.least_support * self._chance,
         )
 
     def _try(

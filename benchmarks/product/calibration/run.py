@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from tqdm import tqdm
@@ -83,7 +83,7 @@ def run_from_flags() -> None:
         Path(FLAGS.out).write_text(json.dumps(calibrated.calibration["score"]) + "\n")
     else:
         calibrated.save(FLAGS.out)
-    constants: dict[str, Any] = vars(replace(fitted)) | {"network": None}
+    constants = {name: value for name, value in vars(fitted).items() if name != "network"}
     write_result(
         FLAGS.name,
         config={"clips": FLAGS.clips, "catalog_hours": hours, "weights": weights.identity},

@@ -1,6 +1,7 @@
 """How the false matches and the rivals of true ones grow with a catalogue of real audio."""
 
 import itertools
+import logging
 import math
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,7 @@ from vlafp_jax.records import Fingerprints
 from vlafp_jax.training.score_fit import FALSE_PER_CLIP, level_passed_by
 from vlafp_jax.training.trials import Family, Trial, TrialBench
 
+_log = logging.getLogger(__name__)
 _CLIP_SECONDS = (3, 1, 3, 5)
 _REPLAYS = 8  # of each recording's spectra at a time
 _GOLDEN = 0.618034
@@ -54,6 +56,7 @@ def size_trials(
                         adding.put(connection, store.codec, prepared)
             store.update_index()
             store.refresh()
+            _log.info("trying a catalogue of %.0f hours", seconds / 3600)
             trials = by_size[store.segment_count] = list[Trial]()
             for bench, number in itertools.product(benches, range(clips)):
                 length, bench.rng = _CLIP_SECONDS[number % 4], np.random.default_rng(number)
