@@ -80,7 +80,9 @@ def test_a_reference_without_a_sketch_is_judged_by_its_fingerprints():
 
 
 @pytest.mark.parametrize("live", [False, True])
-@pytest.mark.parametrize(("lost", "dead_air"), [((8, 14), 6), ((8, 12), 0), ((3, 16), 0)])
+@pytest.mark.parametrize(
+    ("lost", "dead_air"), [((8, 14), 6), ((3, 17), 14), ((8, 12), 0), ((3, 16), 0)]
+)
 def test_a_dropout_or_a_cut_is_one_partial_row(booked, lost, dead_air, live):
     parts = cut(spot(), 0, lost[0]), silence(dead_air), cut(spot(), lost[1], 20)
     log, heard = air(booked, *parts, live=live), 20 - lost[1] + lost[0]

@@ -98,10 +98,8 @@ def _features(track: Track, part: slice, cohort: np.ndarray, length: float) -> F
         _closeness(np.sort(similarities)[-max(1, round(count / 4)) :].mean()),
         _background(track, part),
         -float(swings @ similarities) / count / max(float(swings.std()), 2),
-        *(
-            float(np.vecdot(each[lag:], each[:-lag]).mean()) if count > lag else math.nan
-            for each in (query, reference)
-        ),
+        _steadiness(query, lag),
+        _steadiness(reference, lag),
         float(texture.flatness.mean()),
         math.sqrt(detail),
         float(texture.held.mean()) / detail,
@@ -115,6 +113,12 @@ def _significance(query: np.ndarray, reference: np.ndarray) -> float:
     """Against a random rotation, under which segments that resemble one another count once."""
     variance = float(np.sum((query @ query.T) * (reference @ reference.T))) / query.shape[1]
     return float(np.vecdot(query, reference).sum()) / math.sqrt(max(variance, 1e-9))
+
+
+def _steadiness(vectors: np.ndarray, lag: int) -> float:
+    return (
+        float(np.vecdot(vectors[lag:], vectors[:-lag]).mean()) if len(vectors) > lag else math.nan
+    )
 
 
 def _closeness(similarity: float) -> float:

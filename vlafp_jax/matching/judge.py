@@ -8,14 +8,22 @@ import numpy as np
 
 from vlafp_jax.matching.evidence import Evidence, weigh, with_rivals
 from vlafp_jax.matching.passage import Passage
-from vlafp_jax.matching.plays import Play, assemble, closes, continues, opens
+from vlafp_jax.matching.plays import (
+    LONGEST_DROPOUT_SECONDS,
+    Play,
+    assemble,
+    closes,
+    continues,
+    opens,
+)
 from vlafp_jax.matching.rivals import are_rivals, choose
 from vlafp_jax.matching.scoring import Calibration, probability
 from vlafp_jax.matching.track import PATIENCE_SECONDS, STRONG, Track
 from vlafp_jax.matching.tracker import Tracker
 from vlafp_jax.records import Library
 
-_NEAR_SECONDS = PATIENCE_SECONDS + 1  # passages further apart cannot be of one play
+_NEAR_SECONDS = PATIENCE_SECONDS + 1  # a passage that nothing holds is kept for so long
+_DEAD_SHARE = 0.01  # of an airing's power
 _HOPELESS = 6.0  # log odds below the threshold, which hearing a track again cannot make up
 
 
@@ -119,10 +127,27 @@ class Judge:
         ]
 
     def _may_resume(self, passage: Passage) -> bool:
-        return self.tracker.now < passage.end + PATIENCE_SECONDS and not any(
-            closes(other) and (other is passage or other.track.reference is passage.track.reference)
-            for other in self._waiting
-            if other.end >= passage.end
+        track, waited = passage.track, self.tracker.now - passage.end
+        own = (each for each in self._waiting if each.track.reference_id == track.reference_id)
+        if any(closes(each) for each in own if each.end >= passage.end):
+            return False
+        remaining = (track.reference.duration - passage.reference_end) / passage.tempo
+        if (
+            not PATIENCE_SECONDS
+            < waited
+            < min(remaining, LONGEST_DROPOUT_SECONDS) + PATIENCE_SECONDS
+        ):
+            return waited <= PATIENCE_SECONDS
+        return waited - self._dead_air_after(passage) < PATIENCE_SECONDS
+
+    def _dead_air_after(self, passage: Passage) -> float:
+        windows, step = self.tracker.windows, self.tracker.windows.frame_seconds
+        after = windows.power(np.arange(round(passage.end / step), round(self.tracker.now / step)))
+        before = np.arange(
+            round(max(passage.start, passage.end - 5) / step), round(passage.end / step) + 1
+        )
+        return step * float(
+            np.sum(after.sum(axis=1) < _DEAD_SHARE * windows.power(before).sum(axis=1).mean())
         )
 
     def _holds(self, going: Passage, passage: Passage) -> bool:
@@ -137,26 +162,23 @@ class Judge:
 
     def _forget(self, held: list[Passage], settled: list[Play]) -> None:
         """Keep only the passages that can still join, or compete with, something unsettled."""
-        going, now = self.tracker.open, self.tracker.now
-        unsettled = min([now - _NEAR_SECONDS, *(passage.start for passage in held)])
-        earliest_going = {t.reference_id: t.start for t in sorted(going, key=lambda t: -t.start)}
-        held_references = {passage.track.reference_id for passage in held}
+        going = self.tracker.open
+        recent = self.tracker.now - _NEAR_SECONDS
+        contested = min([recent, *(passage.start for passage in held)])
         kept: list[Passage] = []
         # Latest first, so that a chain of short passages is kept by its last link.
         for passage in sorted(self._waiting, key=lambda each: -each.end):
             own = passage.track.reference_id
+            starts = [track.start for track in going if track.reference_id == own]
+            is_alive = bool(starts) or any(each.track.reference_id == own for each in held)
+            links = (each for each in kept if each.track.reference_id == own)
             is_wanted = (
-                passage.end
-                > (unsettled if held and self.convinces(passage) else now - _NEAR_SECONDS)
-                or passage.end > earliest_going.get(own, math.inf) - _NEAR_SECONDS
-                or (
-                    (own in held_references or own in earliest_going)
-                    and any(
-                        each.track.reference_id == own and continues(passage, each) for each in kept
-                    )
-                )
+                passage in held
+                or passage.end > (contested if self.convinces(passage) else recent)
+                or passage.end > min(starts, default=math.inf) - _NEAR_SECONDS
+                or (is_alive and any(continues(passage, each) for each in links))
             )
-            if (is_wanted or passage in held) and not self._is_reported(passage):
+            if is_wanted and not self._is_reported(passage):
                 kept.append(passage)
         self._waiting = kept[::-1]
         tracks = {passage.track for passage in kept}

@@ -39,8 +39,8 @@ def parallel_lines(
     bins = np.rint(shifts / step).astype(np.int64).ravel()
     lowest = min(int(bins.min()), 0)
     counts = np.bincount(bins - lowest, minlength=1 - lowest)
-    levels = np.bincount(bins - lowest, similarities.ravel(), len(counts))
-    levels /= np.maximum(counts, max(1, np.median(counts)))  # a line half off the end counts half
+    totals = np.bincount(bins - lowest, similarities.ravel(), len(counts))
+    levels = totals / np.maximum(counts, max(1, np.median(counts)))  # half off the end counts half
     padded = np.pad(levels, 1)
     peaks = np.flatnonzero((levels >= padded[:-2]) & (levels > padded[2:]))
     own_level = float(padded[-lowest : 3 - lowest].max())

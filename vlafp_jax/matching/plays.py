@@ -11,6 +11,7 @@ from vlafp_jax.matching.passage import Passage
 from vlafp_jax.matching.track import PATIENCE_SECONDS
 from vlafp_jax.records import Fingerprints
 
+LONGEST_DROPOUT_SECONDS = 60.0
 EDIT_SECONDS = 0.3  # lines further apart than this are not the same line
 _GRID_SECONDS = 0.16
 _SWITCH_SECONDS = 0.7  # of the best passage's sound: what leaving one line for another must gain
@@ -96,8 +97,9 @@ def continues(earlier: Passage, later: Passage) -> bool:
         return False
     if skipped < -_OVERLAP_SECONDS or closes(earlier) or opens(later):
         return False
-    resumes = min(abs(skipped), abs(skipped - waited * earlier.tempo)) < _OVERLAP_SECONDS
-    return waited < (PATIENCE_SECONDS + 1 if resumes else _SPLICE_SECONDS)
+    if abs(skipped - waited * earlier.tempo) < _OVERLAP_SECONDS:
+        return waited < LONGEST_DROPOUT_SECONDS
+    return waited < (PATIENCE_SECONDS + 1 if skipped < _OVERLAP_SECONDS else _SPLICE_SECONDS)
 
 
 def is_edit(earlier: Passage, later: Passage) -> bool:

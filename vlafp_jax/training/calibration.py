@@ -30,7 +30,7 @@ _LEAST_FAMILY_CLIPS = 25
 def calibrate(weights: Weights, sources: Sources, *, clips: int, seed: int = 0) -> Weights:
     """The same weights, scoring so that 0.5 admits few false matches, in clips and in streams."""
     rng, source = np.random.default_rng(seed), sources.validation
-    found = []
+    found: list[Family] = []
     for corpora, is_speech in (
         ([source.audio, sources.training.audio], False),
         ([source.speech, sources.training.speech], True),
@@ -67,7 +67,9 @@ class Survey:
             for _ in range(min(most, math.ceil(_COHORT_SIZE / len(found)))):
                 recording = recordings[rng.integers(len(recordings))]
                 start = rng.integers(max(1, len(recording) - 4 * length))
-                part = fingerprinter.fingerprint(np.float32(recording[start : start + 2 * length]))
+                part = fingerprinter.fingerprint(
+                    recording[start : start + 2 * length].astype(np.float32)
+                )
                 vectors += list(part.vectors[:1])
                 lengths += list((part.ends - part.starts)[:1])
                 owners += [id(recording)] * min(1, len(part))

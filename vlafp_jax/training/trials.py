@@ -77,7 +77,8 @@ def families(corpora: Sequence[Corpus], *, is_speech: bool) -> Iterator[Family]:
         for index in range(len(corpus)):
             members[corpus.folders[index] if corpus.folders else None].append((corpus, index))
     for folder, own in members.items():
-        rate, recordings, short, total = own[0][0].sample_rate, [], [], 0
+        rate, total = own[0][0].sample_rate, 0
+        recordings, short = list[np.ndarray](), list[np.ndarray]()
         for corpus, index in own:
             samples = corpus.tape[corpus.bounds[index] : corpus.bounds[index + 1]]
             samples = samples[: _MOST_RECORDING_SECONDS * rate]
@@ -118,7 +119,9 @@ class TrialBench:
         ]
         lengths = [*rng.uniform(*_SPOT_SECONDS, _SPOTS), *rng.uniform(*_LOGO_SECONDS, _LOGOS)]
         self._sounds = family.indexed + [self._cut(family.indexed, each)[2] for each in lengths]
-        self.references = [fingerprinter.reference(np.float32(each)) for each in self._sounds]
+        self.references = [
+            fingerprinter.reference(each.astype(np.float32)) for each in self._sounds
+        ]
         self.library: Library = _library(self.references)
         self._ids = list(range(len(self.references)))
         self.calibration = Calibration.of(fingerprinter.weights)
@@ -142,7 +145,7 @@ class TrialBench:
     def logo(self) -> Trial:
         """One of them, between other sound."""
         index = len(self._sounds) - 1 - int(self.rng.integers(_LOGOS))
-        logo, around = np.float32(self._sounds[index]), self._cut(self.family.absent, 2)[2]
+        logo, around = self._sounds[index].astype(np.float32), self._cut(self.family.absent, 2)[2]
         query = np.concatenate([around, logo, around], dtype=np.float32)
         noise = effects.coloured_noise(len(query), self.rng)
         query = effects.mix(query, noise, self.rng.uniform(5, 30))

@@ -105,7 +105,7 @@ def _load(pattern: Path, rate: int) -> Corpus:
 
 
 def _families(split: Path, rate: int) -> list[Family]:
-    found = []
+    found: list[Family] = []
     for kind in "music", "songs", "speech":
         for folder in sorted((split / kind).glob("*/")):
             if folder.name.startswith(_SELF_QUOTING):
@@ -154,7 +154,7 @@ def _held_out_table(
             [
                 "speech" if is_speech else "music",
                 sum(family.is_speech == is_speech for family in found),
-                " / ".join(f"{100 * np.mean(each or [np.nan]):.0f}" for each in known),
+                " / ".join(f"{100 * sum(each) / max(1, len(each)):.0f}" for each in known),
                 f"{sum(clips)} of {len(clips)}",
                 f"{airings:.0f} in {hours:.1f} h",
             ]

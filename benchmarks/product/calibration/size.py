@@ -119,9 +119,9 @@ def _replays(fingerprinter: Fingerprinter, filler: Sequence[Family]) -> Iterator
         front_end.to_frames(segmentation.window_seconds),
     )
     for index in order:
-        yield fingerprinter.fingerprint(np.float32(recordings[index]))
+        yield fingerprinter.fingerprint(recordings[index].astype(np.float32))
     for turn, index in itertools.product(range(1000), order):
-        power = compute_frames(np.float32(recordings[index]), front_end).power
+        power = compute_frames(recordings[index].astype(np.float32), front_end).power
         for replay in range(turn * _REPLAYS, (turn + 1) * _REPLAYS):
             speed = 2 ** ((0.5 + (replay + 1) * _GOLDEN) % 1 - 0.5)
             mel = to_mel(
