@@ -1,6 +1,6 @@
 """`vlafp serve` on loopback: under load, against the library, on a long log, and killed.
 
-It takes about 20 minutes and 1 GB of temporary disk. A rehearsal of about 3 minutes:
+It takes about 25 minutes and 1 GB of temporary disk. A rehearsal of about 3 minutes:
     python -m benchmarks.server --minutes=1 --kills=3 --rows=20000
 """
 

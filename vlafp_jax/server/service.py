@@ -1,8 +1,11 @@
 """Everything that a server keeps running, apart from HTTP."""
 
+import ctypes
 import logging
 import shutil
+import sys
 import threading
+import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -21,6 +24,7 @@ from vlafp_jax.server.webhook import Webhook, stored_secret
 logger = logging.getLogger(__name__)
 
 _REFRESH_SECONDS = 0.5
+_TIDY_SECONDS = 10.0
 
 
 class Search(NamedTuple):
@@ -74,7 +78,11 @@ class Service:
 
     def _keep_fresh(self) -> None:
         """Pick up what other processes do to the catalogue, new weights included."""
+        tidied = time.monotonic()
         while not self.closing.wait(_REFRESH_SECONDS):
+            if time.monotonic() - tidied >= _TIDY_SECONDS:
+                tidied = time.monotonic()
+                _return_free_memory()
             self.stations.tick()
             try:
                 try:
@@ -92,6 +100,12 @@ class Service:
         self.stations.pause()
         old.store.close()
         self.stations.resume("the catalogue was being opened again")
+
+
+def _return_free_memory() -> None:
+    """The GNU allocator keeps the peak of each thread's heap, and a server has many threads."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _open(catalog: Path) -> Search:

@@ -25,6 +25,7 @@ from vlafp_jax.demo.station import on_air
 from vlafp_jax.output.rows import Row
 
 BUFFER_SECONDS = 4
+LONGER_SECONDS = 45  # for every fourth process, so that some sound has settled by the kill
 _IN_FLIGHT_SECONDS = 1.0  # Sound this recent may not have been decoded.
 _STAGGER_SECONDS = 27
 
@@ -56,7 +57,7 @@ def measure_kills(config: Config, material: Material) -> Counter[str]:
                 for name, (air, ahead) in stations.items() if turn == 0 else ():
                     client.add_station(name, f"{air.address}/{ahead}")
                 listening = client.wait_until_listening()
-                time.sleep(rng.uniform(*config.uptime_seconds))
+                time.sleep(rng.uniform(*config.uptime_seconds) + LONGER_SECONDS * (turn % 4 == 3))
                 shown |= {row["id"] for row in client.get("/api/v1/airings")["items"]}
                 lives.append(Life(spawned, listening, time.time()))
                 if turn < config.kills:

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common.results import Table, write_result
 from benchmarks.product.server import material
-from benchmarks.product.server.kills import BUFFER_SECONDS, measure_kills
+from benchmarks.product.server.kills import BUFFER_SECONDS, LONGER_SECONDS, measure_kills
 from benchmarks.product.server.load import Load, measure_load, measure_match
 from benchmarks.product.server.material import Config
 from benchmarks.product.server.paging import PAGE_ROWS, measure_paging
@@ -102,7 +102,8 @@ def _kills(config: Config, counts: Counter[str]) -> Table:
             ["records shown before a kill, and gone after", counts["vanished"]],
         ],
         f"{config.kills} kills with SIGKILL, each after {config.uptime_seconds[0]:g} to "
-        f"{config.uptime_seconds[1]:g} s of listening to {config.killed_stations} stations, half "
+        f"{config.uptime_seconds[1]:g} s (every fourth, {LONGER_SECONDS} s more) of listening to "
+        f"{config.killed_stations} stations, half "
         f"of which replay {BUFFER_SECONDS} s on connecting. Of the airings that met a downtime, "
         f"{counts['cut_logged']} were logged.",
     )

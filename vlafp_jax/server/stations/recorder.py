@@ -17,6 +17,8 @@ from vlafp_jax.server.stations.spool import Spool
 _SETTLE_EVERY_SECONDS = 2.0
 _EXCERPT_SECONDS = 5.0
 _LONGEST_BURST_SECONDS = 120.0
+# A burst is over after this much sound at its own pace, or after this long without any.
+_STEADY_SECONDS, _QUIET_SECONDS = 2.0, 5.0
 _JITTER = timedelta(seconds=0.1)
 _CONNECTING_SECONDS = 3.0  # A new station that answers this soon does not begin with a gap.
 
@@ -36,7 +38,8 @@ class Recorder:
         self._airings: list[Airing] = []
         self._unsaved: tuple[datetime, float] | None = None  # the clock's zero, and settled seconds
         self._join_up_to = 0
-        self._settle_due = 0.0
+        self._progress = Progress(station.name)
+        self._settle_due = self._burst_seconds = self._heard_seconds = 0.0
         self._unheard_until = datetime.now(UTC)
 
     def resume(self, watcher: Watcher) -> Progress:
@@ -47,9 +50,12 @@ class Recorder:
         self._spool.clear()
         station, self._unheard_until = self.station, datetime.now(UTC)
         if station.source == "recording":  # It is read again, and joins what it logged before.
-            return Progress(station.name, seconds=station.stretch_seconds)
-        elapsed = (self._unheard_until - station.added).total_seconds()
-        return Progress(station.name, seconds=max(station.settled_seconds, elapsed))
+            seconds = station.stretch_seconds
+        else:
+            elapsed = (self._unheard_until - station.added).total_seconds()
+            seconds = max(station.settled_seconds, elapsed)
+        self._progress = Progress(station.name, seconds=seconds)
+        return self._progress
 
     def take(self, item: Airing | Gap | Heard) -> None:
         if isinstance(item, Airing):
@@ -65,11 +71,9 @@ class Recorder:
     def tick(self) -> None:
         """Commit what is due. Airings wait for a first burst to end, or they would be misdated."""
         is_urgent = self._airings and not self.station.closing_gap
-        if (
-            self.is_hearing
-            and self._unsaved
-            and (is_urgent or time.monotonic() >= self._settle_due)
-        ):
+        is_due = is_urgent or time.monotonic() >= self._settle_due
+        is_matching = self._progress.seconds > self._heard_seconds  # slow, which is not quiet
+        if self.is_hearing and self._unsaved and is_due and not is_matching:
             self._settle(*self._unsaved, is_end=False)
 
     def explain(self, reason: str) -> None:
@@ -96,7 +100,9 @@ class Recorder:
                 self._begin(heard, zero)
             self._spool.append(heard.samples, heard.seconds)
             self.last_heard = datetime.now(UTC)
-            self._follow_burst(heard, zero)
+            if self.station.closing_gap:
+                self._follow_burst(heard, zero)
+        self._heard_seconds = heard.seconds
         self._unsaved = (zero, max(heard.settled_seconds, self.station.settled_seconds))
         if is_end and self.is_hearing:
             self._settle(*self._unsaved, is_end=True)
@@ -125,16 +131,18 @@ class Recorder:
         self._join_up_to = self._log.last_id()
         self._log.record(begun)
         self.station, self.is_hearing = begun, True
-        self._settle_due = time.monotonic() + _SETTLE_EVERY_SECONDS
+        self._burst_seconds, self._settle_due = heard.seconds, 0.0
 
     def _follow_burst(self, heard: Heard, zero: datetime) -> None:
         """A connection begins with a burst, each block of which dates the first one earlier."""
         station = self.station
         settled = zero + timedelta(seconds=station.settled_seconds)
         is_early = heard.seconds - station.settled_seconds < _LONGEST_BURST_SECONDS
-        if station.closing_gap and is_early and settled < station.settled - _JITTER:
+        if is_early and settled < station.settled - _JITTER:
             self._log.record(redated := replace(station, settled=settled))
-            self.station, self._settle_due = redated, time.monotonic() + _SETTLE_EVERY_SECONDS
+            self.station, self._burst_seconds = redated, heard.seconds
+        is_over = heard.seconds - self._burst_seconds >= _STEADY_SECONDS
+        self._settle_due = time.monotonic() + (0 if is_over else _QUIET_SECONDS)
 
     def _replay(self, watcher: Watcher) -> None:
         station = self.station
