@@ -78,8 +78,8 @@ def main() -> None:
         rows.append([way, f"{library.segment_count / audio.seconds:.2f}", *shares, lead])
     lengths = [f"first at {seconds} s, %" for seconds in _CLIP_SECONDS]
     note = (
-        f"{flags.clips} clips of each length, with noise at 1 to 10 dB, a room and 0.8 to 1.2 times "
-        f"the tempo, against {audio.seconds / 3600:.1f} hours of development audio; no threshold."
+        f"{flags.clips} clips of each length, with noise at 1 to 10 dB, a room and 0.8 to 1.2 "
+        f"times the tempo, against {audio.seconds / 3600:.1f} h of development audio; no threshold."
     )
     table = Table(
         ["boundaries", "segments a second", *lengths, "lead over fixed (95%)"], rows, note
