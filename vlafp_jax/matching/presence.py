@@ -20,8 +20,8 @@ _DEAD_DB, _HUSHED_DB = 30.0, 8.0  # under the airing's usual power
 _LACKING = 0.33  # share of the peaks that the query lacks
 _UNLIKE = 0.8  # share of the airing's best similarity
 # The share of peaks lacking, times the fall in similarity, that no channel explains.
-_REPLACED, _REPLACED_IF_CLEAN, _CLEAN = 0.05, 0.03, 0.88
-_LEAST_FALL = 0.15
+_REPLACED, _REPLACED_IF_CLEAN, _THROUGHOUT = 0.08, 0.045, 0.022
+_ANY_FALL, _LEAST_FALL, _CLEAN = 0.15, 0.12, 0.88
 _CLEAR = 4.0  # times chance: in so clear an airing, a stretch with no trace is not merely masked
 _UNSKETCHED_CLEAN, _UNSKETCHED_UNLIKE, _UNSKETCHED_SECONDS = 0.75, 0.62, 1.5
 _FORGIVEN = 0.4  # similarity times seconds that an unheard end may lack, if nothing else tells
@@ -100,9 +100,14 @@ def _faults(
     is_dead = (drop > _DEAD_DB) & (similarities < _UNLIKE * best)
     if line.lacking is not None:
         fall = 1 - similarities / best
-        unlike = line.smoothed(line.lacking) * line.smoothed(fall) > _replaced(best)
-        unlike &= fall > _LEAST_FALL
         is_dead &= line.lacking > _LACKING
+        doubt = line.smoothed(line.lacking) * (line.smoothed(fall) + _ANY_FALL)
+        # Another voice is less plain at any one moment than a new ending, but it goes on.
+        alive = (line.aired & line.sounding & (line.smoothed(is_dead) == 0))[core]
+        is_throughout = np.minimum(doubt[core], _REPLACED) @ alive > _THROUGHOUT * alive.sum()
+        unlike = (doubt > (_THROUGHOUT if is_throughout else _replaced(best))) & (
+            fall > _LEAST_FALL
+        )
     elif duration <= SHORT_REFERENCE_SECONDS and best > _UNSKETCHED_CLEAN:
         unlike = _lasting(line, similarities < _UNSKETCHED_UNLIKE * best, _UNSKETCHED_SECONDS)
     else:
@@ -142,8 +147,8 @@ def _reach(
         shortfall = np.sum(max(chance, 0.4 * best) - line.similarities[loud]) * line.step
         is_masked = shortfall <= _FORGIVEN and not unheard[loud].any()
     else:
-        fall = 1 - line.similarities[loud].mean() / best
-        is_masked = line.lacking[loud].mean() * fall < 2 * _replaced(best) and (
+        fall = 1 - line.similarities[loud].mean() / best + _ANY_FALL
+        is_masked = line.lacking[loud].mean() * fall < 1.5 * _replaced(best) and (
             has_traces or seconds < (_MOST_MASKED_SECONDS if best < _CLEAR * chance else 1.0)
         )
     return limit if is_masked or (has_traces and unlike[loud].mean() > 0.5) else edge
