@@ -22,8 +22,8 @@ def run_benchmark(config: Config, name: str, results_dir: Path) -> dict[str, Tab
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1, "blas"):  # as the command
         made = material.prepare(config, Path(scratch))
         match = measure_match(config, made)
-        load = measure_load(config, made)
         kills = measure_kills(config, made)
+        load = measure_load(config, made)
         pages = measure_paging(config, made)
     tables = {
         "ratios": _ratios(config, match, load, pages),
