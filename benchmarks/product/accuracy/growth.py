@@ -77,7 +77,7 @@ def _grow(smaller: Path, filler: Corpus, numbers: Sequence[int], path: Path) -> 
         for number, (samples, speed) in zip(numbers, _replayed(filler, numbers), strict=True):
             if (rate := _FILLER_RATE * speed) != engine.sample_rate:
                 samples = soxr.resample(samples, rate, engine.sample_rate, "LQ")
-            if len(fingerprints := engine.fingerprint(samples)):
+            if len(fingerprints := engine.reference(samples)):
                 store.add(fingerprints, name=f"filler{number}")
         store.update_index()
 
