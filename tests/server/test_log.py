@@ -108,7 +108,9 @@ def test_a_buffer_that_bridges_the_gap_makes_it_whole(log, tmp_path):
     assert (row["verdict"], row["missing"], row["coverage"]) == ("whole", [], 1)
 
 
-@pytest.mark.parametrize("again", [airing(2), airing(-2), airing(1, heard=(4, 8))])
+@pytest.mark.parametrize(
+    "again", [airing(2), airing(-2), airing(1, heard=(4, 8)), airing(0, "a2.wav", heard=(4, 8))]
+)
 def test_hearing_an_airing_again_changes_nothing(log, tmp_path, again):
     (row,) = hear_twice(log, tmp_path, airing(0), again)
     assert (seconds(row, "utc_start"), row["revision"], row["verdict"]) == (0, 1, "whole")

@@ -21,6 +21,8 @@ from vlafp_jax.server.log import database, joining
 from vlafp_jax.server.log.database import GAP, from_ms, to_ms
 from vlafp_jax.server.log.stations import Station, read_stations, write_station
 
+_EDGE_MS = 500  # by which two hearings may place an airing's end differently
+
 
 class LogWriter:
     """Shared between threads. With `posting`, each event also waits in the webhook's outbox."""
@@ -140,7 +142,7 @@ class LogWriter:
                     )
                     self._post(connection, event_id)
                 return True
-        return False
+        return _is_fragment(connection, station, row, up_to)
 
     def _post(self, connection: sqlite3.Connection, event_id: int) -> None:
         if self._posting:
@@ -182,6 +184,18 @@ def _columns(row: Row) -> tuple[object, ...]:
 
 def _ms(iso_time: str) -> int:
     return to_ms(datetime.fromisoformat(iso_time))
+
+
+def _is_fragment(connection: sqlite3.Connection, station: Station, row: Row, up_to: int) -> bool:
+    """Heard again from its middle, a logged airing may pass for another version of its spot."""
+    if row["verdict"] == "whole":
+        return False
+    holders = connection.execute(
+        "SELECT 1 FROM events INDEXED BY by_end WHERE end_ms >= ? AND start_ms <= ? "
+        "AND station_id = ? AND kind != ? AND id <= ?",
+        (_ms(row["utc_end"]) - _EDGE_MS, _ms(row["utc_start"]), station.id, GAP, up_to),
+    )
+    return holders.fetchone() is not None
 
 
 def _new_part(connection: sqlite3.Connection, station: Station, gap: Gap) -> Gap | None:
