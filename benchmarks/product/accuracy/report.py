@@ -90,13 +90,21 @@ def _top1(tools: Results, data: Mapping[str, Any]) -> Table:
     if any(absent.values()):
         shares = [_false_share(each, judged=name == first) for name, each in absent.items()]
         rows.append(["absent clips matched (less shared audio)", "under 0.5", *shares])
-    sizes = {len(cell["scores"]) for own in cells.values() for cell in own.values()}
     references = ", ".join(f"{count} of {kind}" for kind, count in data["references"].items())
-    note = (
-        f"{data['indexed_hours']:.1f} h indexed ({references}); {min(sizes, default=0)} clips a "
-        f"cell, and {len(_scores(absent.get(first, [])))} absent ones."
-    )
+    sizes = "; ".join(f"{name}, {_clip_counts(sections)}" for name, sections in tools.items())
+    note = f"{data['indexed_hours']:.1f} h indexed ({references}). Clips a cell: {sizes}."
     return Table([f"top-1, %: {' / '.join(kinds)}", "target", *tools], rows, note)
+
+
+def _clip_counts(sections: Mapping[str, Any]) -> str:
+    counts = [
+        f"{len(cell['scores'])}{where}"
+        for name, where in (("top1", ""), ("changes", " from the change of key on"))
+        for cell in list(sections.get(name, {}).values())[:1]
+    ]
+    return ", ".join(
+        [*counts, f"{len(_scores(sections.get('absent', {}).values()))} absent in all"]
+    )
 
 
 def _peers(tools: Results) -> Table:
