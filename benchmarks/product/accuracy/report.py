@@ -6,6 +6,7 @@ from typing import Any
 from benchmarks.common.results import Table
 from benchmarks.product.accuracy.broadcasts import BED_DB, POOLED
 from benchmarks.product.accuracy.clips import CHANGES, TOP1, threshold_for
+from benchmarks.product.accuracy.ours import Vlafp
 
 Results = Mapping[str, Mapping[str, Any]]  # tool, then section
 
@@ -15,8 +16,8 @@ _UNDER_SPEECH_TARGETS = dict(zip(BED_DB, (95, 80, 45), strict=True))
 
 
 def tables(results: Results, data: Mapping[str, Any]) -> dict[str, Table]:
-    """The first of ours is held to the targets."""
-    names = sorted(results, key=lambda name: (not _is_ours(results[name]), name.lower()))
+    """Ours come first, and the one with the default label is held to the targets."""
+    names = sorted(results, key=lambda n: (not _is_ours(results[n]), n != Vlafp.name, n.lower()))
     tools = {n: {k: each["figures"] for k, each in results[n].items()} for n in names}
     ours = tools[names[0]] if names and _is_ours(results[names[0]]) else {}
     peers = [name for name in names if not _is_ours(results[name])]

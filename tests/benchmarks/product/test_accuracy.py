@@ -187,6 +187,7 @@ def test_a_peer_is_also_shown_at_our_false_match_rate():
 
     results = {
         "peer": tool([6, 8, 20, 0], [5, 7, 9, 0]),
+        "other weights": tool([0, 0, 0, 0], [0, 0, 0, 0], weights=""),
         "VLAFP": tool([1, 1, 1, 0, 0], [0.6, 0, 0, 0, 0.7], weights=""),
     }
     assert [row[1:] for row in report.tables(results, DATA)["peers"].rows] == [
