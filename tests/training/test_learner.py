@@ -3,12 +3,13 @@ import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
 
+from tests.places import ROOT
 from tests.small import FRONT_END, random_weights, small_recipe, write_corpus
 from vlafp_jax.errors import ConfigError, WeightsError
 from vlafp_jax.training.batches import BatchMaker
 from vlafp_jax.training.config import Optimisation
 from vlafp_jax.training.learner import VlafpLearner
-from vlafp_jax.training.recipe import override
+from vlafp_jax.training.recipe import load_recipe, override
 from vlafp_jax.training.sources import load_sources
 from vlafp_jax.training.step import make_optimizer
 
@@ -70,3 +71,10 @@ def test_bfloat16_gives_nearly_float32s_loss_and_gradients(recipe, batch):
     (exact_loss, exact), (loss, gradients) = results
     assert loss == pytest.approx(exact_loss, rel=0.01)
     assert 0 < np.linalg.norm(gradients - exact) < 0.05 * np.linalg.norm(exact)
+
+
+def test_each_stage_continues_the_last_with_new_batches():
+    first, second, third = (load_recipe(ROOT / "configs" / f"stage{n}.py") for n in (1, 2, 3))
+    assert second.init_weights == f"{first.workdir}/weights.npz"
+    assert len({(each.front_end, each.architecture) for each in (first, second, third)}) == 1
+    assert len({each.seed for each in (first, second, third)}) == 3
