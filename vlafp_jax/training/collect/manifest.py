@@ -89,7 +89,8 @@ def source_files(entry: Entry, origin: Path, scratch: Path) -> list[Path]:
             origin = scratch / "package"
         if entry.archive:
             with zipfile.ZipFile(origin / entry.archive) as archive:
-                archive.extractall(scratch / "archive", filter(entry.wants, archive.namelist()))
+                wanted = [name for name in archive.namelist() if entry.wants(name)]
+                archive.extractall(scratch / "archive", wanted)
             origin = scratch / "archive"
     except (subprocess.CalledProcessError, zipfile.BadZipFile) as error:
         raise DatasetError(f"{origin}: cannot be unpacked ({error}); get it again") from error

@@ -64,7 +64,8 @@ def _read(path: Path) -> tuple[list[Note], float]:
     """The notes, and the seconds in a beat."""
     import mido
 
-    notes, held, now, beat = [], {}, 0.0, 0.5
+    held: dict[tuple[int, int], tuple[float, int]] = {}
+    notes, now, beat = [], 0.0, 0.5
     try:
         for message in mido.MidiFile(path):
             now += message.time
@@ -98,7 +99,9 @@ def _drums(beat: float, seconds: float, rng: np.random.Generator) -> Iterator[No
     for step, start in enumerate(np.arange(0, seconds, max(beat, 0.3) / 4)):
         for key, hits in pattern.items():
             if hits[step % 16] != (rng.random() < 0.03):
-                yield Note(start, start + 0.05, _DRUM_CHANNEL, key, force + rng.integers(-12, 12))
+                yield Note(
+                    start, start + 0.05, _DRUM_CHANNEL, key, int(force + rng.integers(-12, 12))
+                )
 
 
 def _play(
