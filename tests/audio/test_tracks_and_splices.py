@@ -1,5 +1,6 @@
 """Files with several sound tracks, with splices, or without a header."""
 
+import gc
 import io
 
 import av
@@ -87,6 +88,17 @@ def test_a_part_without_sound_keeps_later_times(hear):
     before, after = (counting(n, n + 2, "ts", output_ts_offset=str(n + 9)) for n in (0, 4))
     assert hear(before + pictures + after, on_loss=lambda *x: losses.append(x)) == [0, 1, 4, 5]
     np.testing.assert_allclose(max(losses, key=lambda loss: loss[1]), (2, 2), atol=0.2)
+
+
+def test_many_splices_do_not_pile_up_resamplers(hear):
+    gc.collect()
+    gc.disable()
+    try:
+        hear(b"".join(spliced()[:2]) * 45)
+        kinds = [type(each) for each in gc.get_objects()]
+    finally:
+        gc.enable()
+    assert kinds.count(av.filter.Graph) <= 60
 
 
 def test_a_damaged_table_is_no_splice():

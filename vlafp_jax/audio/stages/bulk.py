@@ -4,14 +4,13 @@ Python is entered once a block instead of several times a packet, so decoding th
 for the interpreter lock. Anything irregular ends it, and the four stages take over.
 """
 
-import gc
-import itertools
 import os
 from collections.abc import Iterator
 
 import av
 import numpy as np
 
+from vlafp_jax.audio.stages.cycles import count_cycle
 from vlafp_jax.audio.stages.decode import TIMESTAMP_JITTER_SECONDS
 from vlafp_jax.audio.stages.mix import is_sane, to_array
 from vlafp_jax.audio.stages.open import LocalFile
@@ -20,8 +19,6 @@ from vlafp_jax.audio.stages.open import LocalFile
 SHARES_DESCRIPTORS = os.name == "posix"
 
 _BLOCK_SECONDS = 16
-_GRAPHS_BETWEEN_COLLECTIONS = 50
-_graphs_made = itertools.count(1)
 
 
 class IrregularError(Exception):
@@ -36,10 +33,7 @@ def decode_in_bulk(file: LocalFile, track: int, sample_rate: int) -> Iterator[np
     file.rewound()
     only_this_file = {"fd": str(file.file.fileno()), "protocol_whitelist": "fd"}
     options = ":".join(f"{key}={value}" for key, value in (file.options | only_this_file).items())
-    # A PyAV graph cannot be closed, and is a reference cycle that holds its file open. Left to
-    # the collector's own pace, a large folder would use up the process's file descriptors.
-    if next(_graphs_made) % _GRAPHS_BETWEEN_COLLECTIONS == 0:
-        gc.collect()
+    count_cycle()
     graph = av.filter.Graph()
     graph.threads = 1
     try:

@@ -12,6 +12,7 @@ import av
 from av.container import InputContainer
 
 from vlafp_jax.audio.limits import check_limits
+from vlafp_jax.audio.stages.cycles import count_cycle
 from vlafp_jax.audio.stages.open import LocalFile
 from vlafp_jax.audio.stages.splices import PACKET_BYTES, split_at_splices
 from vlafp_jax.audio.stages.tracks import Offer, Track, choose_track
@@ -67,6 +68,7 @@ def demux_stream(
         options["ignore_length"] = "1"  # and a length in their header is then a guess.
     opened, refusal = False, None
     for data in split_at_splices(itertools.chain([head], source), kind):
+        count_cycle()
         try:
             with _open(_Reader(data), kind, options) as container:
                 sound = select_track(container, name, track, or_default=opened)
