@@ -37,7 +37,7 @@ class Radio:
         ticking = type("Ticking", (), {"monotonic": staticmethod(lambda: self.time.timestamp())})
         monkeypatch.setattr(recorder_module, "time", ticking)
 
-    def live(self, start, end, *, buffered=0, held=0, is_stream=True):
+    def live(self, start, end, *, buffered=0, held=0, late=0, is_stream=True):
         self.time = self.zero + timedelta(seconds=start)
         with LogWriter(CATALOG, excerpt_bytes=10**6) as log:
             with database.reading(log.file) as connection:
@@ -49,7 +49,7 @@ class Radio:
             for second in range(start - buffered, end):
                 block = SOUND[second * RATE : (second + 1) * RATE]
                 self.time = self.zero + timedelta(seconds=max(second + 1, start + held))
-                for airing in listener.feed(block, self.time.timestamp()):
+                for airing in listener.feed(block, self.time.timestamp() + late):
                     recorder.take(airing)
                 recorder.take(listener.heard(block)._replace(live=is_stream))
 
@@ -89,6 +89,16 @@ def test_a_kill_in_mid_airing_gives_one_record(radio, buffered, verdict):
     assert radio.spans("airing") == near((5, 13), (20, 28), within=0.7)
     assert [row["verdict"] for row in logged()] == ["whole", verdict, None]
     assert radio.spans("gap") == near((23, 25))
+
+
+@pytest.mark.parametrize("kills", [(23,), (23, 26), (16, 29)])
+def test_a_buffer_that_is_dated_wrongly_doubles_nothing(radio, kills):
+    radio.live(0, kills[0])
+    for turn, (start, end) in enumerate(zip(kills, (*kills[1:], 34), strict=True)):
+        radio.live(start + 1, end, buffered=start - 2, late=(9, 2)[turn])  # as segments make it
+    radio.live(60, 0)
+    heard = [(row["reference"], row["verdict"]) for row in logged() if row["reference"]]
+    assert heard == [("a.wav", "whole"), ("b.wav", "whole")]
 
 
 def test_the_gap_ends_where_a_first_burst_began(radio):

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import httpx
@@ -96,6 +97,21 @@ def test_a_recording_is_logged_once_however_often_the_server_starts():
         starts([row | {"query_start": row["query_start"] - shift} for row in (first, second)])
         == AIRINGS
     )
+
+
+def test_a_dated_playlist_that_is_read_again_after_a_restart_doubles_nothing():
+    segments = {"/1": mp3(3, "a", 9), "/2": mp3(20)}
+    began = datetime.now(UTC) - timedelta(seconds=40)
+    lines = ["#EXTM3U", "#EXT-X-TARGETDURATION:20"]
+    lines += [f"#EXT-X-PROGRAM-DATE-TIME:{began.isoformat()}"]
+    playlist = "\n".join([*lines, "#EXTINF:20,", "1", "#EXTINF:20,", "2", ""]).encode()
+    with station(lambda request: request.download(segments.get(request.path, playlist))) as radio:
+        for _ in range(2):
+            with serving() as client:
+                add(client, radio.url)
+                until(lambda: health(client) == ["listening"] and seconds_spooled() > 38)
+    assert [row["reference"] for row in logged() if row["reference"]] == ["a.wav"]
+    assert "the server was not running" in reasons()
 
 
 def test_new_weights_are_taken_up_without_a_restart(capsys):

@@ -12,6 +12,7 @@ from vlafp_jax.monitoring.one_source import Watcher
 from vlafp_jax.server.log.database import from_ms, to_ms
 from vlafp_jax.server.log.stations import ClosingGap, Station
 from vlafp_jax.server.log.writing import LogWriter
+from vlafp_jax.server.stations.seam import Seam
 from vlafp_jax.server.stations.spool import Spool
 
 _SETTLE_EVERY_SECONDS = 2.0
@@ -34,7 +35,9 @@ class Recorder:
         self.last_heard: datetime | None = None
         self.is_hearing = False
         self._log, self._rate = log, sample_rate
-        self._spool = Spool(log.folder / "unsettled" / str(station.id), sample_rate)
+        folder = log.folder / "unsettled" / str(station.id)
+        self._spool = Spool(folder, sample_rate)
+        self._seam = Seam(folder, self._spool, sample_rate)
         self._airings: list[Airing] = []
         self._unsaved: tuple[datetime, float] | None = None  # the clock's zero, and settled seconds
         self._join_up_to = 0
@@ -63,7 +66,7 @@ class Recorder:
         elif isinstance(item, Heard):
             self._hear(item)
         elif self.is_hearing:  # sound that the stream itself skipped
-            self._commit(self.station, item)
+            self._skip(item)
         else:
             self._unheard_until = item.utc_end or self._unheard_until
             self.explain(item.reason)
@@ -89,7 +92,13 @@ class Recorder:
     def remove(self) -> None:
         station = replace(self.station, url=None, unheard_because="the station was removed")
         self._commit(station)
+        self._seam.forget()
         self._spool.clear()
+
+    def _skip(self, gap: Gap) -> None:
+        if self.station.closing_gap and self._unsaved:
+            self._settle(*self._unsaved, is_end=False)
+        self._commit(self.station, gap)
 
     def _hear(self, heard: Heard) -> None:
         if heard.utc is None:
@@ -162,11 +171,15 @@ class Recorder:
             settled_seconds=seconds,
             unheard_because="" if is_end else None,
         )
-        self._commit(station, *(self._completed(airing, zero) for airing in self._airings))
+        if (gap := station.closing_gap) and station.source == "stream":
+            self._seam.find(gap.end_seconds, (from_ms(gap.start_ms) - zero).total_seconds())
+        dated = [*filter(None, (self._seam.date(airing, zero) for airing in self._airings))]
+        self._commit(station, *map(self._with_excerpt, dated))
         self._airings, self._unsaved = [], None
         self._settle_due = time.monotonic() + _SETTLE_EVERY_SECONDS
         if is_end:
             self.is_hearing = False
+            self._seam.keep_tail(seconds, zero, dated)
             self._spool.clear()
         else:
             self._spool.release(seconds)
@@ -176,19 +189,11 @@ class Recorder:
         self._log.record(station, [*gaps, *events], join_up_to=self._join_up_to)
         self.station = station
 
-    def _completed(self, airing: Airing, zero: datetime) -> Airing:
+    def _with_excerpt(self, airing: Airing) -> Airing:
         start = max(airing.query_start, self.station.settled_seconds)
-        sound, held = RecentAudio(self._rate), 0.0
-        for block in self._spool.read(start):
-            sound.append(block)
-            if (held := held + len(block) / self._rate) >= _EXCERPT_SECONDS:
-                break
-        return replace(
-            airing,
-            utc_start=zero + timedelta(seconds=airing.query_start),
-            utc_end=zero + timedelta(seconds=airing.query_end),
-            _excerpt=sound.excerpt(0, airing.query_end - start),
-        )
+        sound = RecentAudio(self._rate)
+        sound.append(self._spool.cut(start, min(airing.query_end, start + _EXCERPT_SECONDS)))
+        return replace(airing, _excerpt=sound.excerpt(0, _EXCERPT_SECONDS))
 
 
 def _closed_gap(station: Station) -> list[Gap]:

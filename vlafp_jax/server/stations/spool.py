@@ -50,6 +50,16 @@ class Spool:
                 position = first + len(samples)
                 yield np.nan_to_num(block.astype(np.float32), posinf=0, neginf=0)
 
+    def cut(self, start_seconds: float, end_seconds: float) -> np.ndarray:
+        """As much of that range as is held from its start."""
+        blocks = [np.zeros(0, np.float32)]
+        wanted = max(0, round((end_seconds - start_seconds) * self._rate))
+        for block in self.read(start_seconds):
+            blocks.append(block)
+            if sum(map(len, blocks)) >= wanted:
+                break
+        return np.concatenate(blocks)[:wanted]
+
     def release(self, before_seconds: float) -> None:
         while len(self._pieces) > 1 and self._pieces[1] <= before_seconds * self._rate:
             self._file(self._pieces.popleft()).unlink(missing_ok=True)
