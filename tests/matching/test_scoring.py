@@ -96,10 +96,12 @@ def test_a_passage_pays_for_the_places_it_could_have_had_and_not_for_its_referen
 
 
 def test_rivals_that_come_with_size_alone_are_not_charged_as_well():
-    rule = replace(RULE, rivalry_cost=30, size_cost=0.25, rival_growth=0.25)
+    rule = replace(RULE, rivalry_cost=30, crowded_segments=1000, rival_growth=0.25)
     crowded = evidence(rivals=np.full((1, 3), 0.4))
     costs = [-rule.log_odds(crowded, segments) for segments in (10, 100, 100 * math.e**2)]
-    assert costs == pytest.approx([3, 3, 0.5])
+    assert costs == pytest.approx(
+        [3 + math.log(1.01), 3 + math.log(1.1), math.log(1 + 0.1 * math.e**2)]
+    )
 
 
 def test_a_calibration_is_stored_with_the_weights_and_an_old_one_keeps_what_it_measured():

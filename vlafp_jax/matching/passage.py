@@ -10,6 +10,7 @@ from vlafp_jax.matching.track import Track
 
 _FITTED_SECONDS = 80.0  # at each end; a long airing may drift from any one line
 _LEVEL_SECONDS = 2.5
+_CLEAN_SPREAD, _NOISE_SPREAD = 0.05, 0.25  # of similarities about their level
 _EDGE_CHOICES = np.linspace(-0.5, 0.5, 21)  # of a segment's length, around the outermost's middle
 
 
@@ -100,4 +101,7 @@ def _edge(track: Track, side: int) -> float:
     inside = edges[:, None] - starts[near] if side > 0 else ends[near] - edges[:, None]
     shares = np.clip(inside / (ends[near] - starts[near]), 0, 1)
     errors = np.square(track.similarities[near] - level * shares).sum(axis=1)
-    return float(np.clip(edges[errors.argmin()], 0, reference.duration))
+    # The mean over likely edges, since in noise a segment may be faint and yet all there.
+    spread = (_CLEAN_SPREAD + _NOISE_SPREAD * (1 - level)) ** 2 / track.weight
+    likelihoods = np.exp((errors.min() - errors) / (2 * spread))
+    return float(np.clip(np.average(edges, weights=likelihoods), 0, reference.duration))

@@ -117,7 +117,8 @@ def _faults(
     for first, stop in _runs(unlike):
         run = slice(first, stop)
         if faint[run].mean() > 0.5 and np.median(np.nan_to_num(drop[run])) > _HUSHED_DB:
-            gone[run] = True
+            gone[run] |= drop[run] > _HUSHED_DB
+    unlike &= line.smoothed(gone) == 0  # segments that reach into dead air are unlike it
     return gone, unlike
 
 

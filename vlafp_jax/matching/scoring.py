@@ -57,8 +57,11 @@ class Calibration:
     whole_tries_cost: float = 1.0  # the same for a reference heard whole, which has one place in it
     rivalry_cost: float = 0.0
     segments: int = 5_000  # in the catalogues that it was fitted on
-    size_cost: float = 0.5  # for each factor of e beyond that
-    rival_growth: float = 0.18  # how much nearer unrelated references then come, in chances
+    # These two were fitted on catalogues of 1 to 1,000 hours.
+    rival_growth: float = 0.11  # chances by which rivals come nearer, for each factor of e beyond
+    crowded_segments: float = (
+        700_000  # unrelated ones, which bring as many false matches as related do
+    )
 
     @classmethod
     def of(cls, weights: Weights) -> "Calibration":
@@ -86,7 +89,6 @@ class Calibration:
         return sound + self.bias - self.doubt(evidence, catalog_segments)
 
     def doubt(self, evidence: Evidence, catalog_segments: int = 0) -> float:
-        # A small catalogue gets no discount: one recording of the same voice brings most risk.
         crowding = math.log(max(1.0, catalog_segments / self.segments))
         tries_cost = self.whole_tries_cost
         if not evidence.is_whole:
@@ -94,7 +96,7 @@ class Calibration:
             tries_cost = self.tries_cost + _BREVITY_COST * brevity
         return (
             tries_cost * log_tries(evidence)
-            + self.size_cost * crowding
+            + math.log1p(catalog_segments / self.crowded_segments)
             + self.rivalry_cost * self.rivalry(evidence, crowding)
             + _RETUNED_COST * evidence.is_retuned
         )

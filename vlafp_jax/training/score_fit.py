@@ -22,7 +22,7 @@ _LEAST_EXAMPLES, _LEAST_FAMILIES = 300, 3  # with fewer, the default network doe
 _UNITS, _NETWORKS, _ITERATIONS = 8, 3, 150
 _RIDGE, _OUTPUT_RIDGE = 8.0, 1.2
 _FALSE_WEIGHT = 10.0  # the decisions that matter lie far out in their tail
-_TRIES_COSTS = (0.5, 3.0)
+_TRIES_COSTS = (0.7, 3.0)  # tries cost something, even where the trials were too few to show it
 
 Judged = Sequence[tuple[Calibration, Sequence[Trial]]]
 

@@ -129,7 +129,12 @@ class TrialBench:
         self.strangers: Sequence[np.ndarray] = ()  # other families' recordings, to mix in
 
     def move_to(self, library: Library, ids: Sequence[int]) -> None:
-        """Use a larger catalogue, which holds the references under these ids."""
+        """Use a larger catalogue, which holds the references under these ids.
+
+        It may hold the voices and the strangers too, so they are no longer mixed in.
+        """
+        self._voices, self.strangers = None, ()
+        self._augmenters = [replace(each, babble=()) for each in self._augmenters]
         self.library, self._ids = library, list(ids)
 
     def known_clip(self, seconds: float) -> Trial:

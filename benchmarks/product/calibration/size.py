@@ -24,6 +24,7 @@ from vlafp_jax.training.trials import Family, Trial, TrialBench
 _log = logging.getLogger(__name__)
 _CLIP_SECONDS = (3, 1, 3, 5)
 _REPLAYS = 8  # of each recording's spectra at a time
+_CROWDED = np.geomspace(1e4, 1e8, 81)
 _GOLDEN = 0.618034
 
 BySize = dict[int, list[Trial]]  # by the catalogue's segments
@@ -79,14 +80,15 @@ def fit_size(fitted: Calibration, by_size: BySize) -> Calibration:
         for trials in by_size.values()
     ]
     growth = max(0.0, float(np.polyfit(crowding, nearness, 1)[0])) / fitted.chance
-    free = replace(fitted, rival_growth=growth, size_cost=0.0)
+    free = replace(fitted, rival_growth=growth, crowded_segments=math.inf)
     bars = [
         level_passed_by(
             np.array(_best(free, trials, size, absent=True)), FALSE_PER_CLIP * len(trials) / 2
         )
         for size, trials in by_size.items()
     ]
-    return replace(free, size_cost=max(0.0, float(np.polyfit(crowding, bars, 1)[0])))
+    misfits = np.std(bars - np.log1p(np.array([*by_size]) / _CROWDED[:, None]), axis=1)
+    return replace(free, crowded_segments=float(_CROWDED[misfits.argmin()]))
 
 
 def size_table(fitted: Calibration, by_size: BySize) -> Table:
