@@ -59,9 +59,7 @@ class Calibration:
     segments: int = 5_000  # in the catalogues that it was fitted on
     # These two were fitted on catalogues of 1 to 1,000 hours.
     rival_growth: float = 0.11  # chances by which rivals come nearer, for each factor of e beyond
-    crowded_segments: float = (
-        700_000  # unrelated ones, which bring as many false matches as related do
-    )
+    crowded_segments: float = 700_000  # so many unrelated ones double the false matches
 
     @classmethod
     def of(cls, weights: Weights) -> "Calibration":

@@ -78,11 +78,6 @@ def run_from_flags() -> None:
         )
         fitted = fit_size(fitted, by_size)
         tables["sizes"] = size_table(fitted, by_size)
-    calibrated = fitted.stored_with(survey.weights)
-    if FLAGS.out.endswith(".json"):
-        Path(FLAGS.out).write_text(json.dumps(calibrated.calibration["score"]) + "\n")
-    else:
-        calibrated.save(FLAGS.out)
     constants = {name: value for name, value in vars(fitted).items() if name != "network"}
     write_result(
         FLAGS.name,
@@ -93,6 +88,11 @@ def run_from_flags() -> None:
         tables=tables,
         folder=FLAGS.results_dir,
     )
+    calibrated = fitted.stored_with(survey.weights)
+    if FLAGS.out.endswith(".json"):
+        Path(FLAGS.out).write_text(json.dumps(calibrated.calibration["score"]) + "\n")
+    else:
+        calibrated.save(FLAGS.out)
     for table in tables.values():
         print(table.markdown(), end="\n\n")
 
