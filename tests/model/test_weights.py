@@ -57,4 +57,4 @@ def test_missing_damaged_and_newer_files_are_named(tmp_path, monkeypatch):
 
 def test_the_shipped_weights_are_small_and_calibrated():
     assert SHIPPED_PATH.stat().st_size < 10e6
-    assert Weights.shipped().calibration["coefficients"]
+    assert Weights.shipped().calibration["score"]["network"]

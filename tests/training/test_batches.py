@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from tests.media import write
 from tests.small import small_recipe, write_corpus
@@ -99,6 +100,7 @@ def test_only_music_is_talked_over_and_at_the_stated_level():
     np.testing.assert_array_equal(augmenter.distort(tone, rng).samples, tone)
 
 
+@threadpool_limits.wrap(limits=1)  # as in a worker: more threads round sums differently
 def test_workers_give_the_same_batches_in_order_and_get_no_copy_of_the_audio(recipe):
     maker, numbers = maker_for(override(recipe, CUTS)), range(46, 51)
     for number, batch in zip(numbers, load_batches(maker, numbers, workers=2), strict=True):

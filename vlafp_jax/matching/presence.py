@@ -72,11 +72,8 @@ def examine(play: Play, windows: QueryWindows, query_seconds: float) -> Presence
             and _is_at_cut(span, start, end, reference.duration)
         )
     ]
-    missing = (
-        [(0.0, start)] * (start > 0)
-        + missing
-        + [(end, reference.duration)] * (end < reference.duration)
-    )
+    spans = (0.0, start), *missing, (end, reference.duration)
+    missing = [span for span in spans if span[0] < span[1]]
     verdict: Verdict = "altered" if different else "partial" if missing or edits else "whole"
     return Presence(start, end, tuple(missing), tuple(different), verdict)
 
