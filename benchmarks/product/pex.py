@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -83,7 +84,7 @@ def _score(toolkit: Path, folder: Path, noise: str) -> None:
         files = ["-a", folder / "annotations.csv", "-m", matches, "-o", scores]
         run_tool([sys.executable, *map(str, [toolkit / "evaluate_matches.py", *files])])
         totals = read_totals(scores.read_text())
-    data = {
+    data: dict[str, Any] = {
         "references": len(references),
         "hours": sum(each.duration for each in references) / 3600,
         "chunks": len((folder / "annotations.csv").read_text().splitlines()) - 1,

@@ -99,7 +99,7 @@ class Shelf:
 def draw(recordings: Sequence[Recording], seconds: float, rng: np.random.Generator) -> Excerpt:
     """An audible excerpt from anywhere in any of them."""
     while True:
-        recording = recordings[rng.integers(len(recordings))]
+        recording = recordings[int(rng.integers(len(recordings)))]
         length = min(seconds, recording.seconds)
         excerpt = Excerpt(recording, rng.uniform(0, recording.seconds - length), length)
         if excerpt.is_audible():

@@ -21,7 +21,7 @@ _LEAST_SECONDS = 0.5
 
 def is_shared(entry: Entry, pieces: Sequence[Piece], path_of: Callable[[str], Path]) -> bool:
     """Whether the undistorted source of what was heard is also in the reference that was named."""
-    if entry.reference_start is None:
+    if entry.reference_start is None or not path_of(entry.reference).exists():  # filler has no file
         return False
     for piece in pieces:
         if piece.source != entry.reference and (both := overlap(piece, entry)) >= _LEAST_SECONDS:
