@@ -1,7 +1,6 @@
 """The HTML report, in a real browser."""
 
 import base64
-import shutil
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -20,18 +19,6 @@ from vlafp_jax.output.reconciliation import reconciliation_page
 from vlafp_jax.output.report import Report
 from vlafp_jax.reconcile import RESULT_FIELDS, totals
 from vlafp_jax.records import Label
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        pytest.skip("needs Chromium on the PATH")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=program)
-        yield browser
-        browser.close()
 
 
 @pytest.fixture

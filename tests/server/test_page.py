@@ -1,6 +1,5 @@
 """The page, in a real browser."""
 
-import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -16,17 +15,6 @@ expect = playwright.expect
 expect.set_options(timeout=60_000)
 
 MARKUP = "<img src=x onerror=alert(1)>" + "long" * 20
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        pytest.skip("needs Chromium on the PATH")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=program)
-        yield browser
-        browser.close()
 
 
 @pytest.fixture

@@ -73,7 +73,7 @@ class Database:
                     "`vlafp index` made"
                 )
             # "rw" never creates, and falls back to reading when the file is write-protected.
-            self._connection = _connect(self.file, "rw")
+            self._connection = connect(self.file, "rw", _WAIT_SECONDS)
         try:
             self._check_format()
         except CatalogError:
@@ -143,7 +143,7 @@ def create(folder: Path, *, identity: str, dimension: int, weights: bytes) -> No
                 return
             draft.unlink(missing_ok=True)
             try:
-                with closing(_connect(draft, "rwc")) as connection:
+                with closing(connect(draft, "rwc", _WAIT_SECONDS)) as connection:
                     connection.executescript("PRAGMA synchronous = OFF;" + _SCHEMA)
                     connection.execute(
                         "INSERT INTO model VALUES (?, ?, ?, ?)",
@@ -219,11 +219,11 @@ def _explain(folder: Path, error: sqlite3.Error) -> CatalogError:
     return CatalogError(f"{folder}: {problem}")
 
 
-def _connect(file: Path, mode: str) -> sqlite3.Connection:
+def connect(file: Path, mode: str, wait_seconds: float) -> sqlite3.Connection:
     return sqlite3.connect(
         f"{file.absolute().as_uri()}?mode={mode}",
         uri=True,
-        timeout=_WAIT_SECONDS,
+        timeout=wait_seconds,
         isolation_level=None,
         check_same_thread=False,
     )

@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from vlafp_jax.catalog.storage.database import connect
 from vlafp_jax.errors import CatalogError
 
 FORMAT = 1
@@ -69,7 +70,7 @@ def from_ms(milliseconds: int) -> datetime:
 def open_for_writing(file: Path) -> sqlite3.Connection:
     """Creates the log if there is none. With a write-ahead log, readers never hold it up."""
     with explained(file):
-        connection = _connect(file, "rwc")
+        connection = connect(file, "rwc", _WAIT_SECONDS)
         try:
             if connection.execute("SELECT 1 FROM sqlite_master").fetchone() is None:
                 connection.executescript(_SCHEMA)
@@ -90,7 +91,7 @@ def reading(file: Path) -> Iterator[sqlite3.Connection]:
             f"{file.parent.parent}: has no log of airings that can be read; name a catalogue "
             "that `vlafp serve` has run on, or the output of `vlafp monitor`"
         )
-    with explained(file), closing(_connect(file, "ro")) as connection:
+    with explained(file), closing(connect(file, "ro", _WAIT_SECONDS)) as connection:
         connection.execute("BEGIN")
         _check_format(connection, file)
         yield connection
@@ -122,13 +123,3 @@ def _check_format(connection: sqlite3.Connection, file: Path) -> None:
             f"{file}: has format {version}, and this release reads up to {FORMAT}; "
             "upgrade vlafp-jax"
         )
-
-
-def _connect(file: Path, mode: str) -> sqlite3.Connection:
-    return sqlite3.connect(
-        f"{file.absolute().as_uri()}?mode={mode}",
-        uri=True,
-        timeout=_WAIT_SECONDS,
-        isolation_level=None,
-        check_same_thread=False,
-    )
