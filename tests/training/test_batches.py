@@ -1,5 +1,7 @@
 import os
 import pickle
+from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -7,7 +9,10 @@ from threadpoolctl import threadpool_limits
 
 from tests.media import write
 from tests.small import small_recipe, write_corpus
+from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.errors import ConfigError, DatasetError
+from vlafp_jax.fingerprinter import Fingerprinter
+from vlafp_jax.model.weights import Weights
 from vlafp_jax.training import effects
 from vlafp_jax.training.augment import Augmenter
 from vlafp_jax.training.batches import BatchMaker
@@ -16,6 +21,7 @@ from vlafp_jax.training.corpus import Corpus
 from vlafp_jax.training.cuts import CutExamples
 from vlafp_jax.training.examples import SegmentedExamples
 from vlafp_jax.training.loader import load_batches
+from vlafp_jax.training.mining import mine
 from vlafp_jax.training.recipe import override
 from vlafp_jax.training.sources import load_sources
 
@@ -116,3 +122,20 @@ class Doomed:
 def test_a_dead_worker_is_an_error_with_a_remedy():
     with pytest.raises(ConfigError, match=r"lower --config\.workers"):
         list(load_batches(Doomed(), range(3), workers=1))
+
+
+def test_mining_pairs_passages_that_are_alike_and_no_copies_and_cuts_both_the_same_way(recipe):
+    one, two, three = (synthesize_spot(6, seed, 8000) for seed in (1, 2, 3))
+    tape = np.concatenate([one, effects.mix(one, three, -3), two, two])
+    corpus = Corpus(tape, np.arange(5) * len(one), 8000)
+    mined = mine(corpus, Fingerprinter(Weights.shipped()))
+    assert {*map(frozenset, mined.recordings.tolist())} == {frozenset({0, 1})}
+    np.testing.assert_array_equal(np.ptp(mined.middles, axis=1), len(one))
+
+    config = override(recipe, CUTS | {"init_weights": "shipped", "data.mined_share": 0.999})
+    source = replace(load_sources(recipe).training, audio=corpus, mined=(mined,))
+    examples = CutExamples(config, source).examples(0)
+    first, second, *_ = (
+        [len(each.views[0]) for each in own] for _, own in groupby(examples, lambda e: e.recording)
+    )
+    assert first == second[: len(first)]

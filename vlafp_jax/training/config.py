@@ -23,10 +23,12 @@ class Data:
     in_tune: bool = False  # replay the audio by whole semitones, at one tuning for each batch
     same_recording_share: float = 0.0  # of its excerpts that share the last one's recording
     validation_share: float = 0.05  # of files, chosen by name
+    mined_share: float = 0.0  # of excerpts, in pairs that init_weights confuse; needs cut_seconds
 
     def __post_init__(self) -> None:
         require(0 <= self.validation_share < 1, "data.validation_share must be from 0 to below 1")
         require(self.source_speed >= 1, "data.source_speed must be 1 or more")
+        require(0 <= self.mined_share < 1, "data.mined_share must be from 0 to below 1")
 
 
 @dataclass(frozen=True)
@@ -140,6 +142,10 @@ class TrainConfig:
 
     def __post_init__(self) -> None:
         require(self.steps > 0 or self.epochs > 0, "steps or epochs must be above 0")
+        require(
+            not self.data.mined_share or bool(self.init_weights and self.batching.cut_seconds[1]),
+            "data.mined_share needs init_weights and batching.cut_seconds",
+        )
         require(
             min(self.steps, self.seed, self.workers) >= 0,
             "steps, seed and workers must be 0 or more",

@@ -33,6 +33,7 @@ class _Excerpt(NamedTuple):
     audible: np.ndarray
     distorted: list[tuple[np.ndarray, float]]  # mel frames and tempo, for each positive
     recording: int
+    is_second: bool  # of two lookalikes: it is cut where the first was
 
 
 class _Supply:
@@ -69,8 +70,13 @@ class CutExamples:
         wanted = self._config.batching.anchors
         rng = np.random.default_rng([self._config.seed, number, 1])
         examples: list[Example] = []
+        cuts: list[tuple[int, int]] = []
         for excerpt in islice(self._supply(number), wanted + MOST_SILENT_EXCERPTS):
-            for start, length in self._anchors(excerpt, rng):
+            anchors, cuts = cuts if excerpt.is_second else self._anchors(rng), []
+            for start, length in anchors:
+                if not excerpt.audible[start : start + length].any():
+                    continue
+                cuts.append((start, length))
                 views = [excerpt.mel[start : start + length]]
                 views += [self._positive(*each, start, length, rng) for each in excerpt.distorted]
                 examples.append(Example(views, excerpt.recording))
@@ -91,7 +97,7 @@ class CutExamples:
     def _distorted_excerpts(self, number: int) -> Iterator[_Excerpt]:
         config, source, front_end = self._config, self._source, self._config.front_end
         rng = np.random.default_rng([config.seed, number])
-        for samples, recording in source.excerpts((self._end + 2) * front_end.hop, rng):
+        for samples, recording, is_second in self._excerpts((self._end + 2) * front_end.hop, rng):
             distorted = []
             for _ in range(config.batching.positives):
                 # A query's frames fall anywhere between its reference's.
@@ -99,9 +105,21 @@ class CutExamples:
                 heard = source.augmenter.distort(late, rng, is_music=source.is_music(recording))
                 distorted.append((compute_frames(heard.samples, front_end).mel, heard.tempo))
             mel = compute_frames(samples, front_end).mel
-            yield _Excerpt(mel, audible_frames(mel), distorted, recording)
+            yield _Excerpt(mel, audible_frames(mel), distorted, recording, is_second)
 
-    def _anchors(self, excerpt: _Excerpt, rng: np.random.Generator) -> Iterator[tuple[int, int]]:
+    def _excerpts(
+        self, length: int, rng: np.random.Generator
+    ) -> Iterator[tuple[np.ndarray, int, bool]]:
+        source, share = self._source, self._config.data.mined_share
+        ordinary = source.excerpts(length, rng)
+        while True:
+            if source.mined and rng.random() < share / (2 - share):  # as each draw brings two
+                for place, excerpt in enumerate(source.lookalikes(length, rng)):
+                    yield *excerpt, place == 1
+            else:
+                yield *next(ordinary), False
+
+    def _anchors(self, rng: np.random.Generator) -> Iterator[tuple[int, int]]:
         """Starts and lengths. They overlap little, since each is the others' negative."""
         shortest, longest = self._lengths
         start = self._first + int(rng.integers(shortest))
@@ -109,7 +127,7 @@ class CutExamples:
             length = self._usual_length
             if rng.random() < 0.5:
                 length = int(rng.integers(shortest, longest + 1))
-            if start + length <= self._end and excerpt.audible[start : start + length].any():
+            if start + length <= self._end:
                 yield start, length
             start += max(1, round(length * rng.uniform(*_STEP_SHARES)))
 

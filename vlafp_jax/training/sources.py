@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from vlafp_jax import datasets
 from vlafp_jax.errors import DatasetError
+from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.training import effects
 from vlafp_jax.training.augment import (
     Augmenter,
@@ -20,6 +21,9 @@ from vlafp_jax.training.augment import (
 )
 from vlafp_jax.training.config import Data, TrainConfig
 from vlafp_jax.training.corpus import Corpus, load_corpus, split_files
+from vlafp_jax.training.mining import Lookalikes, mine
+from vlafp_jax.training.stretch import change_speed
+from vlafp_jax.training.warm_start import starting_weights
 
 _log = logging.getLogger(__name__)
 _VOICE_OVER_MUSIC_DB = (0.0, 15.0)
@@ -37,6 +41,7 @@ class Source:
     speech: Corpus | None
     augmenter: Augmenter
     singing: Corpus | None = None
+    mined: tuple[Lookalikes, ...] = ()  # in the audio, and in the speech if there is any
 
     @property
     def seconds(self) -> float:
@@ -69,6 +74,22 @@ class Source:
                 voice, _ = excerpt_at_random_speed(self.singing, length, _SINGING_SPEED, rng)
                 samples = effects.mix(samples, voice, rng.uniform(*_MUSIC_OVER_SINGING_DB))
             yield samples, index
+
+    def lookalikes(self, length: int, rng: np.random.Generator) -> list[tuple[np.ndarray, int]]:
+        """Two excerpts that are alike in their middles, or none if none were mined."""
+        speech = self.speech if rng.random() < self.settings.speech_share else None
+        corpus, first = (speech, len(self.audio)) if speech else (self.audio, 0)
+        recordings, middles = self.mined[bool(speech)]
+        if not len(middles):
+            return []
+        pair, speed = rng.integers(len(middles)), random_speed(self.settings.source_speed, rng)
+        needed = int(length * speed) + 8
+        places = middles[pair, :, None] + np.arange(needed) - needed // 2
+        sounds = corpus.tape.take(places, mode="wrap").astype(np.float32)
+        return [
+            (change_speed(samples, speed, quality="QQ")[:length], first + int(index))
+            for samples, index in zip(sounds, recordings[pair], strict=True)
+        ]
 
     def _voice(
         self, speech: Corpus, length: int, rng: np.random.Generator, *, over: bool
@@ -120,7 +141,13 @@ def load_sources(config: TrainConfig) -> Sources:
         augmenter = Augmenter(augmentation, rate, noise[side], responses[side], babble, voices)
         return Source(data, audio[side], voices, augmenter, singing[side])
 
-    return Sources(source(0), source(1))
+    training = source(0)
+    if data.mined_share:
+        miner = Fingerprinter(starting_weights(config))
+        mined = tuple(mine(each, miner) for each in (training.audio, training.speech) if each)
+        _log.info("mined %d pairs of lookalikes", sum(len(each.middles) for each in mined))
+        training = replace(training, mined=mined)
+    return Sources(training, source(1))
 
 
 def _own(folder: str) -> datasets.Collection | None:

@@ -9,10 +9,14 @@ from vlafp_jax.schema import flatten, unflatten
 from vlafp_jax.training.config import TrainConfig
 
 
+def starting_weights(config: TrainConfig) -> Weights:
+    name = config.init_weights
+    return Weights.shipped() if name == "shipped" else Weights.load(name)
+
+
 def warm_start(params: dict[str, Any], config: TrainConfig) -> dict[str, Any]:
     """These fresh JAX parameters, overwritten by those of `config.init_weights`."""
-    name = config.init_weights
-    weights = Weights.shipped() if name == "shipped" else Weights.load(name)
+    weights = starting_weights(config)
     if not config.init_partly:
         _require_same_model(weights, config)
     fresh, trained = flatten(params), flatten(weights.params)
