@@ -33,7 +33,7 @@ class Effort:
     least_evidence: float  # and for its line to be followed
     probe_stride: int  # each other view is looked up for one window in this many
     look_back_seconds: float  # how far a track that starts late can reach
-    probes_last: bool = False  # probe only where nothing clear was heard without
+    is_stream: bool  # look up every second window, and hear in full only what is promising
 
 
 # Strides are prime, so that the probes drift through every phase of a reference's segments.
@@ -44,8 +44,9 @@ RECORDING = Effort(
     seeds=3,
     least_support=3.2,
     least_evidence=5,
-    probe_stride=11,
+    probe_stride=19,
     look_back_seconds=30,
+    is_stream=True,
 )
 CLIP = Effort(
     WIDE,
@@ -56,7 +57,7 @@ CLIP = Effort(
     least_evidence=1.5,
     probe_stride=5,
     look_back_seconds=600,
-    probes_last=True,
+    is_stream=False,
 )
 
 

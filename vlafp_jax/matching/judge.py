@@ -24,6 +24,7 @@ from vlafp_jax.records import Library
 
 _NEAR_SECONDS = PATIENCE_SECONDS + 1  # a passage that nothing holds is kept for so long
 _DEAD_SHARE = 0.01  # of an airing's power
+_PLAIN = 8 * STRONG  # evidence that needs no second hearing
 _HOPELESS = 6.0  # log odds below the threshold, which hearing a track again cannot make up
 
 
@@ -79,14 +80,16 @@ class Judge:
         return min((passage.start for passage in self._waiting), default=math.inf)
 
     def _passage(self, track: Track) -> Passage:
-        passage = Passage.of(track, self.tracker.seconds)
-        part = passage.segments
-        evidence = weigh(track, part, self.cohort, self.query_seconds)
-        if self._score(evidence, _HOPELESS) >= self.threshold:
-            track.sharpen(track.best_stretch(part))
-        else:
-            self._scores[track, part.start, part.stop] = self._score(evidence)
-        return passage
+        is_plain = track.evidence > _PLAIN
+        if not is_plain:
+            evidence = weigh(track, track.heard, self.cohort, self.query_seconds)
+            if self._score(evidence, _HOPELESS) < self.threshold:
+                passage = Passage.of(track, self.tracker.seconds)
+                part = passage.segments
+                self._scores[track, part.start, part.stop] = self._score(evidence)
+                return passage
+        track.polish(thoroughly=not is_plain)
+        return Passage.of(track, self.tracker.seconds)
 
     def _score(self, evidence: Evidence, bonus: float = 0.0) -> float:
         return probability(bonus + self.calibration.log_odds(evidence, self.library.segment_count))

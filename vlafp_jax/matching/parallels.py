@@ -33,7 +33,7 @@ def parallel_lines(
     if not near:
         return Parallel(own, 0.0), []
     part = slice(*np.searchsorted(centres, centres[middle] + np.array([-seconds, seconds])))
-    similarities = windows.vectors(track.view, near) @ track.reference.vectors[part].T
+    similarities = track.query_vectors(near) @ track.reference.vectors[part].T
     step = windows.step * own.tempo
     shifts = centres[part] - own.to_reference(0) - np.array(near)[:, None] * step
     bins = np.rint(shifts / step).astype(np.int64).ravel()

@@ -60,5 +60,5 @@ def _follow(found: Passage, line: Line, windows: QueryWindows, clip_seconds: flo
     track = Track(seed_on(line, own), own.reference, line, windows, WIDE, own.chance)
     track.follow(-1)
     track.follow(1, final=True)
-    track.sharpen(track.best_stretch(track.heard))
+    track.polish()
     return Passage.of(track, clip_seconds)

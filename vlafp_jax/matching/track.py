@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS
 from vlafp_jax.matching.effort import Reach
 from vlafp_jax.matching.line import Line, best_line, refit
 from vlafp_jax.matching.seeds import Seed
@@ -48,7 +49,10 @@ class Track:
         windows: QueryWindows,
         reach: Reach,
         chance: float,
+        *,
+        is_rough: bool = False,
     ) -> None:
+        self.is_rough = is_rough  # heard through every second window only
         self.seed, self.reference_id, self.pitch = seed, seed.reference_id, seed.pitch
         self.reference, self.line, self.chance = reference, line, chance
         self.first = self.last = seed.segment
@@ -94,6 +98,10 @@ class Track:
         """Of the query along the track; to be asked for once that has ended."""
         half = self.reference.layout[1] / self.line.tempo / 2
         return Texture.of(self._windows, self.start - half, self.end + half)
+
+    def query_vectors(self, near: range) -> np.ndarray:
+        """These windows, in the track's view."""
+        return (self._windows.roughly if self.is_rough else self._windows.vectors)(self.view, near)
 
     def bar(self, direction: int) -> float:
         """A clean airing sets a higher bar than a faint one, and so gets sharper boundaries."""
@@ -161,7 +169,23 @@ class Track:
         start = Line(centres[middle], self.times[part][middle], self.line.tempo)
         return refit(start, centres, self.peak_times[part], self._peak_weights[part], self._reach)
 
-    def sharpen(self, part: slice) -> None:
+    def polish(self, *, thoroughly: bool = True) -> None:
+        """Hear an ended track again with more care. A spot's verdict needs all of it."""
+        if self.is_rough and self.reference.duration <= SHORT_REFERENCE_SECONDS:
+            self._refine(self.looked)
+        elif self.is_rough and thoroughly:
+            self._refine(self.best_stretch(self.heard))
+        self._sharpen(self.best_stretch(self.heard))
+
+    def _refine(self, part: slice) -> None:
+        """Hear these segments of a rough track through every window, if they are still held."""
+        windows, self.is_rough = self._windows, False
+        held = self.times[part] > (windows.first - 0.5) * windows.step
+        if held.any():
+            part = slice(part.start + int(held.argmax()), part.stop)
+            self._hear(part, np.maximum.accumulate(self.times[part]))
+
+    def _sharpen(self, part: slice) -> None:
         """Hear these segments again, at their best pitch and through windows that fit them."""
         reference, line = self.reference, self.fitted(part)
         rows = np.arange(part.start, part.stop)
@@ -187,13 +211,18 @@ class Track:
         return pitches[int(totals.argmax())]
 
     def _look(self, segments: range) -> None:
-        windows, part = self._windows, slice(segments.start, segments.stop)
-        targets = self.reference.vectors[part]
-        times = self.line.to_query(self.reference.centres[part])
+        part = slice(segments.start, segments.stop)
+        self._hear(part, self.line.to_query(self.reference.centres[part]))
+        self._looked = range(
+            min(self._looked.start, segments.start), max(self._looked.stop, segments.stop)
+        )
+
+    def _hear(self, part: slice, times: np.ndarray) -> None:
+        windows, targets = self._windows, self.reference.vectors[part]
         nearest = np.rint(times / windows.step).astype(np.int64)
         band = np.minimum(np.maximum(nearest[:, None] + _BAND, windows.first), windows.end - 1)
         near = range(band[0, 0], band[-1, -1] + 1)
-        vectors = windows.vectors(self.view, near)[band - near.start]
+        vectors = self.query_vectors(near)[band - near.start]
         around = np.vecdot(vectors, targets[:, None])
         rows, middle, off = np.arange(len(band)), len(_BAND) // 2, times / windows.step - nearest
         share = np.abs(off, dtype=np.float32)[:, None]
@@ -213,9 +242,6 @@ class Track:
         offset = np.minimum(np.maximum((right - left) / (2 * sharpness), -1), 1)
         self.peak_times[part] = (band[rows, peak] + offset) * windows.step
         self._peak_weights[part] = sharpness * np.maximum(top - self.chance, 0) * 10
-        self._looked = range(
-            min(self._looked.start, segments.start), max(self._looked.stop, segments.stop)
-        )
 
     def _advance(self, direction: int) -> bool:
         """Move the heard edge out to where the evidence beyond it last balanced."""
@@ -240,17 +266,25 @@ class Track:
 
 
 def line_through(
-    seed: Seed, reference: Fingerprints, windows: QueryWindows, reach: Reach, chance: float
+    seed: Seed,
+    reference: Fingerprints,
+    windows: QueryWindows,
+    reach: Reach,
+    chance: float,
+    *,
+    is_rough: bool,
+    reach_seconds: float = _SEARCH_SECONDS,
 ) -> tuple[Line, float]:
     """The best line through the seed, and the evidence along it."""
     centres, step = reference.centres, windows.step
     middle = centres[seed.segment]
-    low, high = np.searchsorted(centres, [middle - _SEARCH_SECONDS, middle + _SEARCH_SECONDS])
+    low, high = np.searchsorted(centres, [middle - reach_seconds, middle + reach_seconds])
     seconds = max(middle - centres[low], centres[high - 1] - middle) / reach.slowest
-    near = windows.around(seed.time, min(seconds, _SEARCH_SECONDS) + step)
+    near = windows.around(seed.time, min(seconds, reach_seconds) + step)
     if not near:
         return Line(float(middle), seed.time, 1.0), -math.inf
-    vectors = windows.vectors(windows.view(seed.pitch, reference.layout[1]), near)
+    view = windows.view(seed.pitch, reference.layout[1])
+    vectors = (windows.roughly if is_rough else windows.vectors)(view, near)
     gains = (vectors @ reference.vectors[low:high].T - _FLOOR * chance) * segment_weight(reference)
     line, gain = best_line(
         gains,

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from vlafp_jax.audio.frames import Framer
 from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS, Fingerprinter
 from vlafp_jax.matching.effort import Effort
 from vlafp_jax.matching.parallels import parallel_lines, seed_on
-from vlafp_jax.matching.probes import probes, tuned, unexplained
+from vlafp_jax.matching.probes import CLEAR_FACTOR, probes, tuned, unexplained
 from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.seeds import (
     HIT,
@@ -32,6 +33,10 @@ _SEEDS_PER_REFERENCE = 4
 _SHORT_EVIDENCE = 2.0  # for each segment of a reference too short to gather the usual least
 _MOST_REALIGNED, _ELSEWHERE_SECONDS, _BETTER_LINE = 3, 600.0, 1.06
 _LEAST_REPEAT_SECONDS = 2.0
+_LAG_SECONDS = 1.5  # by which an open track's last segment trails the query
+_ALONE = 0.7  # a similarity that leaves no room for a faint second sound
+_FEWEST_ROUGH_SEGMENTS = 6
+_GLANCE_SECONDS, _GLANCE_SHARE = 1.5, 0.6  # of the least evidence, which a probe's seed must show
 
 
 class Tracker:
@@ -61,10 +66,10 @@ class Tracker:
         self._batch = round(effort.rounds_at_once * self._round * self.windows.step * self._rate)
         # Rounds end a little early, so that their last windows are complete when their sound is.
         self._round_end = self._round - math.ceil(calibration.window_seconds / self.windows.step)
-        self._samples = self._searched = 0
+        self._samples = self._searched = self._probed = 0
         self.needed_from = math.inf  # the start of the earliest ended track that is still in play
         self._pending: list[np.ndarray] = []
-        self._hits = np.empty(0, HIT)
+        self._hits = self._probe_hits = np.empty(0, HIT)
         self._recent: list[Track] = []  # ended, but their hits must not start new tracks
         self.open: list[Track] = []
 
@@ -105,8 +110,10 @@ class Tracker:
         self._pending = []
         fresh = range(self._searched, windows.complete(final=final))
         self._searched = fresh.stop
-        others = {} if self._effort.probes_last else probes(windows, fresh, self._effort)
-        self._search({windows.plain: fresh, **others})
+        if self._effort.is_stream:
+            self._search({windows.plain: fresh[1 - fresh.start % 2 :: 2]})
+        else:
+            self._search({windows.plain: fresh})
         while self._round_end < fresh.stop:
             yield self._advance(self._round_end, final=False)
             self._round_end += self._round
@@ -125,14 +132,43 @@ class Tracker:
             is_young = since - track.start < _YOUNG_SECONDS
             renewed = self._start(track.seed) if is_young else None
             self._follow(renewed or track, ended, final=final)
+        if effort.is_stream:
+            self._probe_ahead(fresh)
         self._try(self._seeds(since), ended, final=final)
-        if effort.probes_last:
+        if not effort.is_stream:
             self._probe(fresh, ended, final=final)
         for track in sorted(ended, key=lambda track: -track.evidence)[:_MOST_REALIGNED]:
             self._try_elsewhere(track, ended, final=final)
         for track in list(ended):
             self._try_as_whole(track, 1, ended, final=final)
         return ended
+
+    def _probe_ahead(self, fresh: range) -> None:
+        """Add the probes' hits for this round, unless a track explains it.
+
+        Later rounds' are looked up with them and kept apart, which changes only the speed.
+        """
+        if not fresh or self._is_filled(CLEAR_FACTOR * self._chance):
+            return
+        if self._probed < fresh.stop:
+            ahead = range(max(self._probed, fresh.start), self._searched)
+            found = self._look_up(probes(self.windows, ahead, self._effort))
+            self._probed, self._probe_hits = ahead.stop, np.concatenate([self._probe_hits, found])
+        places = np.rint(self._probe_hits["time"] / self.windows.step)
+        own = self._probe_hits[(places >= fresh.start) & (places < fresh.stop)]
+        self._hits = np.concatenate([self._hits, own])
+        self._probe_hits = self._probe_hits[places >= fresh.stop]
+
+    def _is_filled(self, level: float) -> bool:
+        """Whether a strong track is heard so well through all of this round."""
+        seconds = self._effort.round_seconds
+        return any(
+            track.start < self.now - seconds
+            and track.end > self.now - _LAG_SECONDS
+            and track.similarities[track.outermost(1, seconds)].mean() > level
+            and track.evidence > STRONG
+            for track in self.open
+        )
 
     def _probe(self, fresh: range, ended: list[Track], *, final: bool) -> None:
         """Try other views where nothing clear was heard, and then the likeliest pitch in full."""
@@ -151,6 +187,9 @@ class Tracker:
                 look_up({best.view: fresh})
 
     def _search(self, wanted: Mapping[View, Sequence[int]]) -> None:
+        self._hits = np.concatenate([self._hits, self._look_up(wanted)])
+
+    def _look_up(self, wanted: Mapping[View, Sequence[int]]) -> np.ndarray:
         windows = self.windows
         windows.encode(wanted)
         vectors = np.concatenate([windows.vectors(*each) for each in wanted.items()])
@@ -160,16 +199,17 @@ class Tracker:
         if self._repeats and len(hits):
             places = self._library.fingerprints(0).centres[hits["segment"]]
             hits = hits[places < hits["time"] - _LEAST_REPEAT_SECONDS]
-        self._hits = np.concatenate([self._hits, hits])
+        return hits
 
     def _seeds(self, since: float) -> Iterator[Seed]:
+        least = STRONG if self._is_filled(_ALONE) else self._effort.least_support
         return rank_seeds(
             self._hits[self._hits["time"] < self.now - self.windows.step / 2],
             self._effort.reach,
             since=since - self.windows.step / 2,
             chance=self._chance,
             spacing=self._spacing,
-            least=self._effort.least_support * self._chance,
+            least=least * self._chance,
         )
 
     def _try(
@@ -216,8 +256,10 @@ class Tracker:
         if edge == segment or track.evidence < STRONG or self._repeats:
             return
         near = windows.around(track.times[edge], self._spacing)
-        similarities = windows.vectors(track.view, near) @ reference.vectors[segment]
-        if not near or similarities.max() < track.bar(direction):
+        if not near:
+            return
+        similarities = track.query_vectors(near) @ reference.vectors[segment]
+        if similarities.max() < track.bar(direction):
             return
         time, similarity = near[similarities.argmax()] * windows.step, float(similarities.max())
         seed = Seed(track.reference_id, segment, time, track.pitch, similarity, track.seed.support)
@@ -229,13 +271,22 @@ class Tracker:
         reference = self._library.fingerprints(seed.reference_id)
         if seed.segment >= len(reference):  # removed by another process since the search
             return None
-        if seed.pitch:
-            seed = tuned(seed, reference.vectors[seed.segment], windows)
-        line, evidence = line_through(seed, reference, windows, reach, self._chance)
+        is_rough = self._effort.is_stream and len(reference) >= _FEWEST_ROUGH_SEGMENTS
         attainable = _SHORT_EVIDENCE * segment_weight(reference) * len(reference)
-        if evidence < min(self._effort.least_evidence, attainable):
+        least = min(self._effort.least_evidence, attainable)
+        along = partial(
+            line_through, reference=reference, windows=windows, reach=reach, chance=self._chance
+        )
+        if seed.pitch:  # windows at another pitch are encoded for this seed alone
+            if is_rough:
+                _, glance = along(seed, is_rough=True, reach_seconds=_GLANCE_SECONDS)
+                if glance < _GLANCE_SHARE * least:
+                    return None
+            seed = tuned(seed, reference.vectors[seed.segment], windows)
+        line, evidence = along(seed, is_rough=is_rough)
+        if evidence < least:
             return None
-        track = Track(seed, reference, line, windows, reach, self._chance)
+        track = Track(seed, reference, line, windows, reach, self._chance, is_rough=is_rough)
         track.follow(-1)
         return track
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from vlafp_jax.audio.frames import audible, to_mel
 from vlafp_jax.fingerprinter import Fingerprinter
+from vlafp_jax.model.ops import unit_length
 
 STEP_SECONDS = 0.15
 
@@ -96,6 +97,14 @@ class QueryWindows:
         return np.array([known[j] for j in windows], np.float32).reshape(
             -1, self._embedder.dimension
         )
+
+    def roughly(self, view: View, windows: range) -> np.ndarray:
+        """Like `vectors` at half the cost: each even window is the blend of its neighbours."""
+        odd = range((windows.start - 1) | 1, ((windows.stop - 1) | 1) + 1, 2)
+        known = self.vectors(view, [min(j, self.end - 1) for j in odd])
+        both = np.empty((2 * len(known) - 1, known.shape[1]), np.float32)
+        both[::2], both[1::2] = known, unit_length(known[:-1] + known[1:])
+        return both[windows.start - odd.start : windows.stop - odd.start]
 
     def encode(self, wanted: Mapping[View, Sequence[int]]) -> None:
         """Encode several views' windows together, so that they share batches."""

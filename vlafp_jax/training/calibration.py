@@ -22,8 +22,9 @@ _log = logging.getLogger(__name__)
 _CHANCE_QUANTILE = 0.98
 _COHORT_SIZE, _COHORT_EXCERPT_SECONDS = 4096, 1.5
 _CLIP_SECONDS = (1, 3, 1.5, 5, 3, 1, 10, 2)
-_STREAM_SECONDS, _LONG_PASSAGE_SECONDS = 45, 20
-_CLIPS_PER_STREAM, _CLIPS_PER_LOGO, _CLIPS_PER_STEADY_SOUND = 3, 8, 15
+_PASSAGE_SECONDS = (3, 5, 4, 8, 6, 20, 12)
+_STREAM_SECONDS = 45
+_CLIPS_PER_STREAM, _CLIPS_PER_LOGO, _CLIPS_PER_STEADY_SOUND = 4, 8, 15
 _LEAST_FAMILY_CLIPS = 25
 
 
@@ -62,7 +63,7 @@ class Survey:
         vectors, lengths, owners = [], [], []
         self._folders: list[Path | None] = []
         for family in found:
-            recordings = family.indexed + family.absent
+            recordings = family.recordings
             most = sum(map(len, recordings)) // length
             for _ in range(min(most, math.ceil(_COHORT_SIZE / len(found)))):
                 recording = recordings[rng.integers(len(recordings))]
@@ -89,7 +90,7 @@ class Survey:
     ) -> TrialBench:
         """A user's composers are not in the cohort, so the family's own are taken out of it."""
         bench = TrialBench(Fingerprinter(self.weights), family, augmenter, voices, rng)
-        bench.strangers = [each.absent[0] for each in self._families if each is not family]
+        bench.strangers = [each.recordings[0] for each in self._families if each is not family]
         unrelated = np.array([folder != family.folder for folder in self._folders])
         if unrelated.mean() > 0.5:
             bench.cohort = bench.cohort[unrelated]
@@ -100,11 +101,13 @@ def run_trials(bench: TrialBench, clips: int) -> Iterator[Trial]:
     for number in range(clips):
         seconds = _CLIP_SECONDS[number % len(_CLIP_SECONDS)]
         yield bench.known_clip(seconds)
+        yield bench.known_clip(_PASSAGE_SECONDS[number % len(_PASSAGE_SECONDS)], is_stream=True)
         yield bench.absent(seconds, is_stream=False)
+        if number < len(bench.family.recordings):
+            yield bench.aired_whole(number)
         if number % _CLIPS_PER_STREAM == 0:
             yield bench.absent(_STREAM_SECONDS, is_stream=True)
         if number % _CLIPS_PER_LOGO == 0:
             yield bench.logo()
-            yield bench.known_clip(_LONG_PASSAGE_SECONDS)
         if number % _CLIPS_PER_STEADY_SOUND == 0:
             yield bench.steady_sound(seconds)

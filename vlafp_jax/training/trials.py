@@ -1,12 +1,12 @@
 """Queries whose answer is known, and the tracks that the matcher finds in them.
 
-Each folder stands for a composer or a speaker. Half of its recordings are indexed and the others
-are absent, because such relatives make nearly all of a real catalogue's false matches.
+Each folder stands for a composer or a speaker. Each of its recordings is in turn absent from a
+catalogue of the others, because such relatives make nearly all of a real one's false matches.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -31,11 +31,11 @@ from vlafp_jax.training.corpus import Corpus
 _MOST_FOLDER_SECONDS = 2 * 3600
 _MOST_RECORDING_SECONDS = 240
 _LEAST_RECORDING_SECONDS = 7  # shorter ones, such as words, are joined
-_JOINED_SECONDS = 100
+_JOINED_SECONDS = (60, 120)  # in turn, so that some are stored as short references
 _SPOTS, _SPOT_SECONDS = 8, (5, 30)
 _LOGOS, _LOGO_SECONDS = 24, (0.5, 2)
-_LEAD_SECONDS = 0.5
-_DESCRIBED = 3  # false tracks of a clip, and three times as many of a stream
+_LEAD_SECONDS, _AROUND_SECONDS = 0.5, 2.0
+_DESCRIBED, _SECONDS_FOR_ANOTHER = 3, 15  # false tracks of a query
 # Clean audio makes the most convincing false matches.
 _CHANNEL_SHARES = {"clean": 0.22, "under a voice": 0.2, "with other sound": 0.05, "room": 0.53}
 _UNDER_VOICE_DB = (-17, -4)
@@ -65,8 +65,7 @@ class Family:
     """One folder's recordings."""
 
     folder: Path | None
-    indexed: list[np.ndarray]
-    absent: list[np.ndarray]
+    recordings: list[np.ndarray]
     is_speech: bool
 
 
@@ -87,13 +86,16 @@ def families(corpora: Sequence[Corpus], *, is_speech: bool) -> Iterator[Family]:
             if (total := total + len(samples)) > _MOST_FOLDER_SECONDS * rate:
                 break
         if short and (len(tape := np.concatenate(short)) > 2 * _LEAST_RECORDING_SECONDS * rate):
-            recordings += np.array_split(tape, max(2, len(tape) // (_JOINED_SECONDS * rate)))
+            for pair in np.array_split(tape, max(1, len(tape) // (sum(_JOINED_SECONDS) * rate))):
+                recordings += np.split(
+                    pair, [len(pair) * _JOINED_SECONDS[0] // sum(_JOINED_SECONDS)]
+                )
         if len(recordings) > 1:
-            yield Family(folder, recordings[::2], recordings[1::2], is_speech)
+            yield Family(folder, recordings, is_speech)
 
 
 class TrialBench:
-    """One family's catalogue: its indexed recordings, and spots and logos cut from them."""
+    """One family's catalogue: its recordings, and spots and logos cut from them."""
 
     def __init__(
         self,
@@ -118,57 +120,58 @@ class TrialBench:
             for settings in (_CHANNEL, replace(_CHANNEL, time_stretch=False))
         ]
         lengths = [*rng.uniform(*_SPOT_SECONDS, _SPOTS), *rng.uniform(*_LOGO_SECONDS, _LOGOS)]
-        self._sounds = family.indexed + [self._cut(family.indexed, each)[2] for each in lengths]
+        count = len(family.recordings)
+        self._sounds = list(family.recordings)
+        cuts = [self._cut(range(count), each) for each in lengths]
+        self._sounds += [samples for _, _, samples in cuts]
+        self._origins = [*range(count), *(index for index, _, _ in cuts)]
         self.references = [
             fingerprinter.reference(each.astype(np.float32)) for each in self._sounds
         ]
-        self.library: Library = _library(self.references)
-        self._ids = list(range(len(self.references)))
+        self._library: Library = _library(self.references)
+        self._ids = {index: index for index in range(len(self.references))}  # of those indexed
+        self._absent = range(count)
         self.calibration = Calibration.of(fingerprinter.weights)
         self.cohort = fingerprinter.weights.cohort_vectors
         self.strangers: Sequence[np.ndarray] = ()  # other families' recordings, to mix in
 
-    def move_to(self, library: Library, ids: Sequence[int]) -> None:
-        """Use a larger catalogue, which holds the references under these ids.
+    def move_to(self, library: Library, add: Callable[[Fingerprints], int]) -> None:
+        """Use a larger catalogue, and `add` every second recording to it.
 
         It may hold the voices and the strangers too, so they are no longer mixed in.
         """
         self._voices, self.strangers = None, ()
         self._augmenters = [replace(each, babble=()) for each in self._augmenters]
-        self.library, self._ids = library, list(ids)
+        self._library, self._absent = library, self._absent[1::2]
+        self._ids = {i: add(self.references[i]) for i in self._ids if self._origins[i] % 2 == 0}
 
-    def known_clip(self, seconds: float) -> Trial:
-        """Part of a recording, or of a spot."""
-        count = len(self.family.indexed)
-        offset = count if self.rng.random() < 0.3 else 0
-        pool = self._sounds[count : count + _SPOTS] if offset else self.family.indexed
+    def known_clip(self, seconds: float, *, is_stream: bool = False) -> Trial:
+        """Part of a recording, or of a spot. In a stream, it lies between other sound."""
+        count = len(self.family.recordings)
+        most = count + _SPOTS * (self.rng.random() < 0.5)
+        pool = [index for index in self._ids if index < most]
         index, start, clean = self._cut(pool, 1.3 * seconds + 2 * _LEAD_SECONDS)
         query, tempo, lead = self._through_channel(clean, seconds)
         middle = (start + (lead + len(query) / 2) * tempo) / self._rate
-        return self._known(offset + index, middle, query, is_stream=False)
+        trial = self._known(index, middle, query, is_stream=is_stream)
+        return trial._replace(seconds=len(query) / self._rate)
 
     def logo(self) -> Trial:
         """One of them, between other sound."""
         index = len(self._sounds) - 1 - int(self.rng.integers(_LOGOS))
-        logo, around = self._sounds[index].astype(np.float32), self._cut(self.family.absent, 2)[2]
-        query = np.concatenate([around, logo, around], dtype=np.float32)
-        noise = effects.coloured_noise(len(query), self.rng)
-        query = effects.mix(query, noise, self.rng.uniform(5, 30))
+        logo = self._sounds[index].astype(np.float32)
+        noise = effects.coloured_noise(len(logo), self.rng)
+        query = effects.mix(logo, noise, self.rng.uniform(5, 30))
         return self._known(index, len(logo) / self._rate / 2, query, is_stream=True)
 
     def absent(self, seconds: float, *, is_stream: bool) -> Trial:
-        _, _, clean = self._cut(self.family.absent, 1.3 * seconds + 2 * _LEAD_SECONDS)
-        query, tempo, lead = self._through_channel(clean, seconds)
-        tracks = self._promising(
-            self._tracks(query, self.library, RECORDING if is_stream else CLIP), is_stream
-        )
-        shared = {
-            track.reference_id
-            for track in tracks
-            if self._correlation(track, clean, tempo, lead) > _SHARED_CORRELATION
-        }
-        tracks = [track for track in tracks if track.reference_id not in shared]
-        return self._trial(query, tracks, is_stream=is_stream, is_absent=True)
+        index, _, clean = self._cut(self._absent, 1.3 * seconds + 2 * _LEAD_SECONDS)
+        return self._absent_trial(index, clean, *self._through_channel(clean, seconds), is_stream)
+
+    def aired_whole(self, index: int) -> Trial:
+        """An absent recording as a station plays it: undistorted, from end to end."""
+        clean = self._sounds[index].astype(np.float32)
+        return self._absent_trial(index, clean, clean, 1.0, 0, True)
 
     def steady_sound(self, seconds: float) -> Trial:
         """Tones, hums and hiss, which resemble any held note or rumble."""
@@ -176,36 +179,74 @@ class TrialBench:
         partials = np.exp(rng.uniform(np.log(50), np.log(2000))) * np.arange(1, rng.integers(2, 6))
         tone = np.sin(2 * np.pi * partials[:, None] * time).sum(axis=0).astype(np.float32)
         query = effects.mix(tone, effects.coloured_noise(len(time), rng), rng.uniform(-30, 60))
-        tracks = self._promising(self._tracks(query, self.library, CLIP), False)
-        return self._trial(query, tracks, is_stream=False, is_absent=True)
+        tracks = self._promising(self._tracks(query, self._library, CLIP), seconds)
+        return Trial(seconds, False, True, [], self._weigh(tracks, self._library, seconds))
+
+    def _absent_trial(
+        self,
+        index: int,
+        clean: np.ndarray,
+        query: np.ndarray,
+        tempo: float,
+        lead: int,
+        is_stream: bool,
+    ) -> Trial:
+        library, seconds = self._without(index), len(query) / self._rate
+        tracks = self._tracks(query, library, RECORDING if is_stream else CLIP)
+        tracks = self._promising(tracks, seconds)
+        shared = {
+            track.reference_id
+            for track in tracks
+            if self._correlation(track, clean, tempo, lead) > _SHARED_CORRELATION
+        }
+        tracks = [track for track in tracks if track.reference_id not in shared]
+        false = self._weigh(tracks, library, math.inf if is_stream else seconds)
+        return Trial(seconds, is_stream, True, [], false)
+
+    def _without(self, index: int) -> Library:
+        """The catalogue with that recording and its cuts emptied, so that the ids hold."""
+        if index not in self._ids:
+            return self._library
+        return _library(
+            [
+                _emptied(each) if origin == index else each
+                for each, origin in zip(self.references, self._origins, strict=True)
+            ]
+        )
 
     def _known(self, index: int, middle: float, query: np.ndarray, *, is_stream: bool) -> Trial:
         effort = RECORDING if is_stream else replace(CLIP, reach=NARROW, seeds=6)
+        if is_stream:
+            others = [i for i in self._absent if i != self._origins[index]]
+            around = self._cut(others, self.rng.uniform(1, 2) * _AROUND_SECONDS)[2]
+            around = around * (effects.rms(query) / max(effects.rms(around), 1e-6))
+            query = np.concatenate([around, query, around[::-1]], dtype=np.float32)
+        seconds = len(query) / self._rate
         tracks = self._tracks(query, _library([self.references[index]]), effort)
-        half = len(query) / self._rate / 2
-        true = [track for track in tracks if abs(track.line.to_reference(half) - middle) < 0.5]
+        true = [each for each in tracks if abs(each.line.to_reference(seconds / 2) - middle) < 0.5]
+        true = sorted(true, key=lambda track: -track.evidence)[:1]
         for track in true:
             track.reference_id = self._ids[index]
-        return self._trial(
-            query, self._promising(true, False)[:1], is_stream=is_stream, is_absent=False
-        )
+            track.polish()
+        found = self._weigh(true, self._library, math.inf if is_stream else seconds)
+        return Trial(seconds, is_stream, False, found, [])
 
-    def _trial(
-        self, query: np.ndarray, tracks: list[Track], *, is_stream: bool, is_absent: bool
-    ) -> Trial:
-        seconds = len(query) / self._rate
-        found = [self._weigh(track, math.inf if is_stream else seconds) for track in tracks]
-        true, false = ([], found) if is_absent else (found, [])
-        return Trial(seconds, is_stream, is_absent, true, false)
+    def _weigh(self, tracks: list[Track], library: Library, seconds: float) -> list[Evidence]:
+        return [
+            with_rivals(
+                weigh(track, track.heard, self.cohort, seconds), track, track.heard, library
+            )
+            for track in tracks
+        ]
 
-    def _weigh(self, track: Track, query_seconds: float) -> Evidence:
-        evidence = weigh(track, track.heard, self.cohort, query_seconds)
-        return with_rivals(evidence, track, track.heard, self.library)
+    def _cut(self, pool: Sequence[int], seconds: float) -> tuple[int, int, np.ndarray]:
+        index = pool[self.rng.integers(len(pool))]
+        return index, *self._excerpt(self._sounds[index], seconds)
 
-    def _cut(self, pool: Sequence[np.ndarray], seconds: float) -> tuple[int, int, np.ndarray]:
-        index, length = int(self.rng.integers(len(pool))), round(seconds * self._rate)
-        start = int(self.rng.integers(max(1, len(pool[index]) - length)))
-        return index, start, np.asarray(pool[index][start : start + length], np.float32)
+    def _excerpt(self, samples: np.ndarray, seconds: float) -> tuple[int, np.ndarray]:
+        length = round(seconds * self._rate)
+        start = int(self.rng.integers(max(1, len(samples) - length)))
+        return start, np.asarray(samples[start : start + length], np.float32)
 
     def _through_channel(
         self, samples: np.ndarray, seconds: float
@@ -217,7 +258,8 @@ class TrialBench:
             voice, _ = self._voices.excerpt(len(samples), rng)
             samples = effects.mix(samples, voice, rng.uniform(*_UNDER_VOICE_DB))
         elif kind == "with other sound" and self.strangers:
-            other = self._cut(self.strangers, len(samples) / self._rate)[2]
+            stranger = self.strangers[rng.integers(len(self.strangers))]
+            _, other = self._excerpt(stranger, len(samples) / self._rate)
             samples = effects.mix(samples, np.resize(other, len(samples)), rng.uniform(-3, 6))
         elif kind != "clean":
             samples, tempo = self._augmenters[rng.integers(2)].distort(samples, rng)
@@ -230,19 +272,20 @@ class TrialBench:
         rounds = [*tracker.feed(query), *(ended for ended, _ in tracker.finish())]
         return [track for ended in rounds for track in ended]
 
-    def _promising(self, tracks: list[Track], is_stream: bool) -> list[Track]:
+    def _promising(self, tracks: list[Track], seconds: float) -> list[Track]:
         """The weak ones never decide a threshold, and describing them would take most time."""
-        count = 3 * _DESCRIBED if is_stream else _DESCRIBED
+        count = _DESCRIBED + int(seconds / _SECONDS_FOR_ANOTHER)
         chosen = sorted(tracks, key=lambda track: -track.evidence)[:count]
         closest = sorted(tracks, key=lambda track: -track.similarities[track.heard].mean())
         chosen += [track for track in closest[: count // 2] if track not in chosen]
         for track in chosen:
-            track.sharpen(track.best_stretch(track.heard))
+            track.polish()
         return chosen
 
     def _correlation(self, track: Track, clean: np.ndarray, tempo: float, lead: int) -> float:
         """High if the two recordings hold one waveform there, as variations on a piece do."""
-        if track.reference_id not in self._ids:
+        indices = {own: index for index, own in self._ids.items()}
+        if track.reference_id not in indices:
             return 0.0
         start, end = track.reference.starts[track.first], track.reference.ends[track.last]
         best = track.first + int(track.similarities[track.heard].argmax())
@@ -255,7 +298,7 @@ class TrialBench:
             first = max(0, round((centre - seconds) * self._rate))
             return _whitened(samples[first : max(first, round((centre + seconds) * self._rate))])
 
-        own = around(self._sounds[self._ids.index(track.reference_id)], middle, reach)
+        own = around(self._sounds[indices[track.reference_id]], middle, reach)
         other = around(clean, time, reach + 0.3)
         if not (len(own) and len(other)):
             return 0.0
@@ -270,6 +313,10 @@ def _whitened(samples: np.ndarray) -> np.ndarray:
     spectrum = scipy.fft.rfft(np.asarray(samples, np.float32), size)
     flat = scipy.fft.irfft(spectrum / (np.abs(spectrum) + 0.03 * np.abs(spectrum).mean() + 1e-9))
     return flat / (np.linalg.norm(flat) + 1e-9)
+
+
+def _emptied(reference: Fingerprints) -> Fingerprints:
+    return Fingerprints(reference.vectors[:0], reference.starts[:0], reference.ends[:0], 0.0)
 
 
 def _library(references: Sequence[Fingerprints]) -> MemoryLibrary:

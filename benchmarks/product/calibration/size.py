@@ -38,16 +38,15 @@ def size_trials(
     clips: int,
 ) -> BySize:
     """The same queries at each size. Each bench's own references are always there."""
-    by_size, seconds = {}, 0.0
+    by_size = {}
     replays = _replays(Fingerprinter(weights), filler)
     with (
         tempfile.TemporaryDirectory() as folder,
         Store.create(Path(folder, "catalog"), weights) as store,
     ):
         for bench in benches:
-            ids = [store.add(each, name=f"{id(each)}").id for each in bench.references]
-            bench.move_to(store, ids)
-            seconds += sum(each.duration for each in bench.references)
+            bench.move_to(store, lambda each: store.add(each, name=f"{id(each)}").id)
+        seconds = sum(each.duration for each in store.references())
         for size in sorted(hours):
             while seconds < size * 3600:
                 with store.database.writing() as connection:
@@ -115,7 +114,7 @@ def _replays(fingerprinter: Fingerprinter, filler: Sequence[Family]) -> Iterator
     A change of speed scales both axes of a spectrogram, so one transform serves many replays.
     """
     front_end, segmentation = fingerprinter.weights.front_end, fingerprinter.segmentation
-    recordings = [each for family in filler for each in family.indexed + family.absent]
+    recordings = [each for family in filler for each in family.recordings]
     order, length = (
         np.random.default_rng(0).permutation(len(recordings)),
         front_end.to_frames(segmentation.window_seconds),
