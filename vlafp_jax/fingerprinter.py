@@ -12,7 +12,7 @@ from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
 from vlafp_jax.segment import make_segmenter
 from vlafp_jax.settings import Segmentation
-from vlafp_jax.sketch import draw_sketch
+from vlafp_jax.sketch import CompactSketcher, draw_sketch
 
 SHORT_REFERENCE_SECONDS = 95.0  # the longest spots, with a little silence around them
 SHORT_REFERENCE_DENSITY = 2
@@ -41,7 +41,7 @@ class Fingerprinter:
         return Fingerprints.join(self.reference_parts(blocks))
 
     def reference_parts(self, blocks: Iterable[np.ndarray] | np.ndarray) -> Iterator[Fingerprints]:
-        """Like `parts`, but a short recording gets denser windows, and a sketch.
+        """Like `parts`, with a sketch. A short recording gets a fuller one, and denser windows.
 
         Its airings have little to be found by, and are billed by whether they were whole.
         """
@@ -50,7 +50,11 @@ class Fingerprinter:
             opening.append(np.array(block))
             samples += len(block)
             if samples > SHORT_REFERENCE_SECONDS * self.sample_rate:
-                yield from self.parts(itertools.chain(opening, remaining))
+                whole, sketcher = (
+                    itertools.chain(opening, remaining),
+                    CompactSketcher(self.weights.front_end),
+                )
+                yield from self._parts(whole, self.segmentation, sketcher)
                 return
         hop = self.segmentation.hop_seconds / SHORT_REFERENCE_DENSITY
         dense = Fingerprints.join(self._parts(opening, replace(self.segmentation, hop_seconds=hop)))
@@ -58,9 +62,12 @@ class Fingerprinter:
         yield replace(dense, sketch=draw_sketch(frames))
 
     def _parts(
-        self, blocks: Iterable[np.ndarray] | np.ndarray, segmentation: Segmentation
+        self,
+        blocks: Iterable[np.ndarray] | np.ndarray,
+        segmentation: Segmentation,
+        sketcher: CompactSketcher | None = None,
     ) -> Iterator[Fingerprints]:
-        framer, recording = Framer(self.weights.front_end), _Recording(self, segmentation)
+        framer, recording = Framer(self.weights.front_end), _Recording(self, segmentation, sketcher)
         samples = 0
         for block in bounded_blocks(blocks):
             samples += len(block)
@@ -69,14 +76,20 @@ class Fingerprinter:
                 yield recording.take(_SEGMENTS_AT_ONCE, samples / self.sample_rate)
         recording.feed(framer.finish())
         recording.finish()
-        yield recording.take(recording.waiting, samples / self.sample_rate)
+        last = recording.take(recording.waiting, samples / self.sample_rate)
+        yield replace(last, sketch=sketcher.finish()) if sketcher else last
 
 
 class _Recording:
     """Holds frames only until their segments have been taken."""
 
-    def __init__(self, fingerprinter: Fingerprinter, segmentation: Segmentation) -> None:
-        self._embedder = fingerprinter.embedder
+    def __init__(
+        self,
+        fingerprinter: Fingerprinter,
+        segmentation: Segmentation,
+        sketcher: CompactSketcher | None,
+    ) -> None:
+        self._embedder, self._sketcher = fingerprinter.embedder, sketcher
         self._front_end = fingerprinter.weights.front_end
         self._segmenter = make_segmenter(segmentation, self._front_end)
         self._mel: list[np.ndarray] = []
@@ -88,6 +101,8 @@ class _Recording:
         return len(self._spans)
 
     def feed(self, frames: Frames) -> None:
+        if self._sketcher:
+            self._sketcher.feed(frames)
         self._mel.append(frames.mel)
         self._spans = np.concatenate([self._spans, self._segmenter.feed(frames)])
 

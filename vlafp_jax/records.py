@@ -19,7 +19,7 @@ class Fingerprints:
     starts: np.ndarray  # seconds [segments]
     ends: np.ndarray  # seconds [segments]
     duration: float  # of the whole recording, in seconds
-    # A short reference's strongest spectral peaks, by which an airing's verdict is reached.
+    # A reference's strongest spectral peaks, by which a match is checked and given its verdict.
     sketch: bytes = field(default=b"", repr=False)
 
     @classmethod

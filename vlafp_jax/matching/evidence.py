@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vlafp_jax.catalog.search.exact import top_columns
+from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS
+from vlafp_jax.matching.peaks import measure_peaks
 from vlafp_jax.matching.track import Track
 from vlafp_jax.records import Library
 
@@ -16,6 +18,7 @@ _CONTEXT_SECONDS, _OFF_LINE_SECONDS = 6.0, 0.9
 _RIVALS, _SEARCHED = 3, 32
 _COPY_SHARE = 0.7  # of the reference's own similarity; a copy is no sign that a sound is common
 _OTHER_PITCH = 0.2  # semitones
+_LEAST_SPOT_SECONDS, _VERSION_SHARE = 5.0, 0.8
 
 
 class Features(NamedTuple):
@@ -48,18 +51,25 @@ class Evidence(NamedTuple):
     is_whole: bool  # from the reference's first segment to its last
     is_retuned: bool
     rivals: np.ndarray | None = None  # see `with_rivals`
+    peaks: np.ndarray | None = None  # see `measure_peaks`
+    # Most of a spot: worth a row even if it lacks the peaks, so that its verdict can say so.
+    is_version: bool = False
 
 
 def weigh(track: Track, part: slice, cohort: np.ndarray, query_seconds: float) -> Evidence:
     """`query_seconds` is infinite for a stream."""
     length = track.reference.layout[1] / track.line.tempo
     seconds = float(track.times[part.stop - 1] - track.times[part.start]) + length
+    reference, best = track.reference, track.best_stretch(part)
+    is_spot = _LEAST_SPOT_SECONDS <= reference.duration <= SHORT_REFERENCE_SECONDS
     return Evidence(
-        _features(track, track.best_stretch(part), cohort, length),
+        _features(track, best, cohort, length),
         seconds,
         min(max(query_seconds - seconds - length / 2, 0.0), _MOST_UNEXPLAINED_SECONDS),
-        is_whole=part.stop - part.start == len(track.reference),
+        is_whole=part.stop - part.start == len(reference),
         is_retuned=abs(track.pitch) > _OTHER_PITCH,
+        peaks=measure_peaks(track, best),
+        is_version=is_spot and part.stop - part.start >= _VERSION_SHARE * len(reference),
     )
 
 

@@ -2,47 +2,23 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, fields, replace
-from functools import cache, cached_property
+from dataclasses import asdict, dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from vlafp_jax.matching.evidence import Evidence
+from vlafp_jax.matching.network import Network
 from vlafp_jax.model.weights import SHIPPED_PATH, Weights
 
 DEFAULT_SCORE_PATH = SHIPPED_PATH.with_name("default-score.json")
-_SCORE_FORMAT = 1
+_SCORE_FORMATS = (1, 2)  # the second may have a rule for sketched references
 _MOST_CHANCE = 0.3  # the tracker's bars are multiples of it, and must stay within reach
-_MOST_DEVIATIONS = 4.0
 _RIVAL_FACTOR = 1.5  # times chance, from which another reference is a rival
 # In log odds, for what is rare on air and gives chance many more tries.
 _RETUNED_COST = 3.0
 _BREVITY_COST, _BRIEF_SECONDS = 0.5, 3.0
-
-
-@dataclass(frozen=True)
-class Network:
-    """One hidden layer of tanh units beside a linear term, over standardised features."""
-
-    means: list[float]
-    deviations: list[float]
-    hidden: list[list[float]]  # [features + 1, units]; the last row is the bias
-    output: list[float]  # [units + features]
-
-    def standardised(self, features: np.ndarray) -> np.ndarray:
-        """A feature that could not be measured counts as average."""
-        scaled = np.nan_to_num((features - self._arrays[0]) / self._arrays[1])
-        return np.clip(scaled, -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
-
-    def __call__(self, features: np.ndarray) -> np.ndarray:
-        inputs, (hidden, output) = self.standardised(features), self._arrays[2:]
-        units = np.tanh(inputs @ hidden[:-1] + hidden[-1])
-        return np.concatenate([units, inputs], axis=-1) @ output
-
-    @cached_property
-    def _arrays(self) -> list[np.ndarray]:
-        return [np.array(getattr(self, each.name)) for each in fields(self)]
 
 
 @dataclass(frozen=True)
@@ -60,6 +36,7 @@ class Calibration:
     # These two were fitted on catalogues of 1 to 1,000 hours.
     rival_growth: float = 0.11  # chances by which rivals come nearer, for each factor of e beyond
     crowded_segments: float = 700_000  # so many unrelated ones double the false matches
+    sketched: "Calibration | None" = None  # takes over where the reference's peaks were checked
 
     @classmethod
     def of(cls, weights: Weights) -> "Calibration":
@@ -67,23 +44,40 @@ class Calibration:
         segmentation, stored = weights.segmentation, weights.calibration
         fixed = segmentation.method == "fixed"
         usual = segmentation.window_seconds if fixed else 1.3 * segmentation.min_seconds
-        score = stored["score"] if stored.get("score_format") == _SCORE_FORMAT else _default_score()
-        return cls(
-            window_seconds=stored.get("window_seconds", usual),
-            chance=min(stored.get("chance", 0.25), _MOST_CHANCE),
-            **score | {"network": Network(**score["network"])},
+        score = (
+            stored["score"] if stored.get("score_format") in _SCORE_FORMATS else _default_score()
         )
+        measured = (
+            stored.get("window_seconds", usual),
+            min(stored.get("chance", 0.25), _MOST_CHANCE),
+        )
+
+        def rule(score: dict[str, Any]) -> Calibration:
+            sketched = score.get("sketched")
+            parts = {
+                "network": Network(**score["network"]),
+                "sketched": sketched and rule(sketched),
+            }
+            return cls(*measured, **score | parts)
+
+        return rule(score)
 
     def stored_with(self, weights: Weights) -> Weights:
         score = asdict(self)
-        measured = {name: score.pop(name) for name in ("window_seconds", "chance")}
+        for rule in filter(None, (score["sketched"], score)):
+            measured = {name: rule.pop(name) for name in ("window_seconds", "chance")}
         return replace(
-            weights, calibration=measured | {"score_format": _SCORE_FORMAT, "score": score}
+            weights, calibration=measured | {"score_format": _SCORE_FORMATS[-1], "score": score}
         )
 
     def log_odds(self, evidence: Evidence, catalog_segments: int = 0) -> float:
         """Without the evidence's rivals, the most that it can be."""
-        sound = float(self.network(np.array(evidence.features)))
+        if self.sketched and evidence.peaks is not None:
+            checked = self.sketched.log_odds(evidence, catalog_segments)
+            if not evidence.is_version:
+                return checked
+            return max(checked, self.log_odds(evidence._replace(peaks=None), catalog_segments))
+        sound = self.network(np.array(evidence.features), evidence.peaks)
         return sound + self.bias - self.doubt(evidence, catalog_segments)
 
     def doubt(self, evidence: Evidence, catalog_segments: int = 0) -> float:

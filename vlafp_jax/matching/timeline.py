@@ -11,7 +11,7 @@ from vlafp_jax.matching.plays import Play, is_edit
 from vlafp_jax.matching.track import EDGE_SECONDS
 from vlafp_jax.matching.windows import QueryWindows
 from vlafp_jax.records import Span
-from vlafp_jax.sketch import read_sketch
+from vlafp_jax.sketch import is_full, read_sketch
 
 _SMOOTHED_SECONDS = 1.5
 _QUIET_DB = 35.0  # under a reference's usual peaks: a pause, which cannot go missing
@@ -50,7 +50,7 @@ class Timeline:
 
 def lay_out(play: Play, windows: QueryWindows, query_seconds: float) -> Timeline:
     reference, step, passages = play.reference, windows.frame_seconds, play.passages
-    peaks = read_sketch(reference.sketch)
+    peaks = read_sketch(reference.sketch) if is_full(reference.sketch) else None
     count = len(peaks.bands) if peaks else round(reference.duration / step)
     first = max(0, min(int((passages[0].reference_start - EDGE_SECONDS) / step), count - 1))
     stop = max(first + 1, min(count, int((passages[-1].reference_end + EDGE_SECONDS) / step)))

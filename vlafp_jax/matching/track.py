@@ -64,7 +64,7 @@ class Track:
         self.weight = segment_weight(reference)
         self.traces = np.empty(len(reference), np.float32)  # similarity that needs the timing
         self._peak_weights = np.empty(len(reference))
-        self._windows, self._reach = windows, reach
+        self.windows, self._reach = windows, reach
         is_far = abs(math.log(line.tempo)) > math.log(_OWN_LENGTH_TEMPO)
         self.view = windows.view(seed.pitch, seconds / line.tempo if is_far else seconds)
         self._looked = range(seed.segment, seed.segment)
@@ -97,11 +97,11 @@ class Track:
     def texture(self) -> Texture:
         """Of the query along the track; to be asked for once that has ended."""
         half = self.reference.layout[1] / self.line.tempo / 2
-        return Texture.of(self._windows, self.start - half, self.end + half)
+        return Texture.of(self.windows, self.start - half, self.end + half)
 
     def query_vectors(self, near: range) -> np.ndarray:
         """These windows, in the track's view."""
-        return (self._windows.roughly if self.is_rough else self._windows.vectors)(self.view, near)
+        return (self.windows.roughly if self.is_rough else self.windows.vectors)(self.view, near)
 
     def bar(self, direction: int) -> float:
         """A clean airing sets a higher bar than a faint one, and so gets sharper boundaries."""
@@ -126,7 +126,7 @@ class Track:
 
     def follow(self, direction: int, *, final: bool = False) -> bool:
         """Go on as far as the query allows; true once the track is over on that side."""
-        centres, windows = self.reference.centres, self._windows
+        centres, windows = self.reference.centres, self.windows
         # Until the query ends, wait for the windows that a segment's peak may lie in.
         newest = windows.end - 0.5 - (0 if final else _BAND[-1] + 2)
         while True:
@@ -179,7 +179,7 @@ class Track:
 
     def _refine(self, part: slice) -> None:
         """Hear these segments of a rough track through every window, if they are still held."""
-        windows, self.is_rough = self._windows, False
+        windows, self.is_rough = self.windows, False
         held = self.times[part] > (windows.first - 0.5) * windows.step
         if held.any():
             part = slice(part.start + int(held.argmax()), part.stop)
@@ -191,13 +191,13 @@ class Track:
         rows = np.arange(part.start, part.stop)
         times = line.to_query(reference.centres[rows])
         seconds = (reference.ends[rows] - reference.starts[rows]) / line.tempo
-        if times[0] < self._windows.first * self._windows.step - self.spacing:
+        if times[0] < self.windows.first * self.windows.step - self.spacing:
             return  # no longer held
-        frames = np.rint(seconds / self._windows.frame_seconds)
+        frames = np.rint(seconds / self.windows.frame_seconds)
         pitch = self._best_pitch(rows, times, seconds)
         if pitch != self.pitch or np.any(frames != self.view.frames) or len(rows) < _FEW_SEGMENTS:
             self.pitch = pitch
-            (self.heard_as[rows],) = self._windows.exactly([pitch], times, seconds)
+            (self.heard_as[rows],) = self.windows.exactly([pitch], times, seconds)
 
     def _best_pitch(self, rows: np.ndarray, times: np.ndarray, seconds: np.ndarray) -> float:
         if self.evidence < STRONG:
@@ -205,7 +205,7 @@ class Track:
         best = np.sort(np.argsort(self.similarities[rows])[-_FEW_SEGMENTS:])
         middle = round(self.pitch / PITCH_STEP)
         pitches = [(middle + change) * PITCH_STEP for change in (0, -1, 1)]
-        vectors = self._windows.exactly(pitches, times[best], seconds[best])
+        vectors = self.windows.exactly(pitches, times[best], seconds[best])
         totals = np.vecdot(vectors, self.reference.vectors[rows[best]]).sum(axis=1)
         totals[0] *= _PITCH_INERTIA
         return pitches[int(totals.argmax())]
@@ -218,7 +218,7 @@ class Track:
         )
 
     def _hear(self, part: slice, times: np.ndarray) -> None:
-        windows, targets = self._windows, self.reference.vectors[part]
+        windows, targets = self.windows, self.reference.vectors[part]
         nearest = np.rint(times / windows.step).astype(np.int64)
         band = np.minimum(np.maximum(nearest[:, None] + _BAND, windows.first), windows.end - 1)
         near = range(band[0, 0], band[-1, -1] + 1)

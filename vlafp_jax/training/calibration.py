@@ -23,6 +23,7 @@ _CHANCE_QUANTILE = 0.98
 _COHORT_SIZE, _COHORT_EXCERPT_SECONDS = 4096, 1.5
 _CLIP_SECONDS = (1, 3, 1.5, 5, 3, 1, 10, 2)
 _PASSAGE_SECONDS = (3, 5, 4, 8, 6, 20, 12)
+_REMIX_SECONDS = (3, 5, 8, 4, 12, 2.5, 6, 20)
 _STREAM_SECONDS = 45
 _CLIPS_PER_STREAM, _CLIPS_PER_LOGO, _CLIPS_PER_STEADY_SOUND = 4, 8, 15
 _LEAST_FAMILY_CLIPS = 25
@@ -51,7 +52,7 @@ def calibrate(weights: Weights, sources: Sources, *, clips: int, seed: int = 0) 
         )
         for family in tqdm(chosen, "Calibrating", leave=False, disable=None)
     ]
-    return fit_score(survey.calibration, trials).stored_with(survey.weights)
+    return fit_score(survey.calibration, trials).rule.stored_with(survey.weights)
 
 
 class Survey:
@@ -82,7 +83,9 @@ class Survey:
             "window_seconds": round(float(np.median(lengths)), 3),
             "chance": float(np.quantile((sample[::4] @ sample.T)[apart], _CHANCE_QUANTILE)),
         }
-        self.weights = replace(weights, cohort=cohort, calibration=measured)
+        # New weights are more like the shipped ones than like the first release's.
+        calibration = {**Weights.shipped().calibration, **measured}
+        self.weights = replace(weights, cohort=cohort, calibration=calibration)
         self.calibration = Calibration.of(self.weights)
 
     def bench(
@@ -103,6 +106,9 @@ def run_trials(bench: TrialBench, clips: int) -> Iterator[Trial]:
         yield bench.known_clip(seconds)
         yield bench.known_clip(_PASSAGE_SECONDS[number % len(_PASSAGE_SECONDS)], is_stream=True)
         yield bench.absent(seconds, is_stream=False)
+        yield from bench.remixes(
+            _REMIX_SECONDS[number % len(_REMIX_SECONDS)], is_stream=number % 3 > 0
+        )
         if number < len(bench.family.recordings):
             yield bench.aired_whole(number)
         if number % _CLIPS_PER_STREAM == 0:

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.fft
 import scipy.signal
 
-from vlafp_jax.fingerprinter import Fingerprinter
+from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS, Fingerprinter
 from vlafp_jax.matching.effort import CLIP, NARROW, RECORDING, Effort
 from vlafp_jax.matching.evidence import Evidence, weigh, with_rivals
 from vlafp_jax.matching.library import MemoryLibrary
@@ -27,6 +27,7 @@ from vlafp_jax.training import effects
 from vlafp_jax.training.augment import Augmenter
 from vlafp_jax.training.config import Augmentation
 from vlafp_jax.training.corpus import Corpus
+from vlafp_jax.training.stretch import time_stretch
 
 _MOST_FOLDER_SECONDS = 2 * 3600
 _MOST_RECORDING_SECONDS = 240
@@ -37,8 +38,14 @@ _LOGOS, _LOGO_SECONDS = 24, (0.5, 2)
 _LEAD_SECONDS, _AROUND_SECONDS = 0.5, 2.0
 _DESCRIBED, _SECONDS_FOR_ANOTHER = 3, 15  # false tracks of a query
 # Clean audio makes the most convincing false matches.
-_CHANNEL_SHARES = {"clean": 0.22, "under a voice": 0.2, "with other sound": 0.05, "room": 0.53}
-_UNDER_VOICE_DB = (-17, -4)
+_CHANNEL_SHARES = {
+    "clean": 0.15,
+    "under a voice": 0.2,
+    "with other sound": 0.05,
+    "room": 0.45,
+    "crowd": 0.15,
+}
+_UNDER_VOICE_DB, _IN_CROWD_DB = (-17, -4), (0, 8)
 _CHANNEL = Augmentation(
     tempo=(0.8, 1.25),
     snr_db=(0, 10),
@@ -50,6 +57,8 @@ _CHANNEL = Augmentation(
     equalisation=0.1,
 )
 _SHARED_CORRELATION = 0.2
+_SHARED_PART_DB = (-5, 5)  # against the rest of a remixed reference
+_CLEAN_REMIXES, _AUDIBLE = 0.6, 0.003
 
 
 class Trial(NamedTuple):
@@ -58,6 +67,7 @@ class Trial(NamedTuple):
     is_absent: bool
     true: list[Evidence]  # of tracks along the query's own recording, at the right place
     false: list[Evidence]  # of any track in audio that is not indexed
+    is_remix: bool = False  # made to share a part with a reference, so it tells nothing of rates
 
 
 @dataclass(frozen=True)
@@ -153,8 +163,8 @@ class TrialBench:
         index, start, clean = self._cut(pool, 1.3 * seconds + 2 * _LEAD_SECONDS)
         query, tempo, lead = self._through_channel(clean, seconds)
         middle = (start + (lead + len(query) / 2) * tempo) / self._rate
-        trial = self._known(index, middle, query, is_stream=is_stream)
-        return trial._replace(seconds=len(query) / self._rate)
+        found = self._along(self.references[index], index, middle, query, is_stream=is_stream)
+        return Trial(len(query) / self._rate, is_stream, False, found, [])
 
     def logo(self) -> Trial:
         """One of them, between other sound."""
@@ -162,7 +172,35 @@ class TrialBench:
         logo = self._sounds[index].astype(np.float32)
         noise = effects.coloured_noise(len(logo), self.rng)
         query = effects.mix(logo, noise, self.rng.uniform(5, 30))
-        return self._known(index, len(logo) / self._rate / 2, query, is_stream=True)
+        seconds = len(logo) / self._rate
+        found = self._along(self.references[index], index, seconds / 2, query, is_stream=True)
+        return Trial(seconds, True, False, found, [])
+
+    def remixes(self, seconds: float, *, is_stream: bool) -> list[Trial]:
+        """A mix of two sounds is indexed. It airs, and so does a mix that has only one of them.
+
+        Composers reuse their loops, and spots their music, too seldom for other trials to teach it.
+        """
+        rng, length = self.rng, 1.3 * seconds + 2 * _LEAD_SECONDS
+        index, _, shared = self._cut(self._absent, length)
+        own, other = (np.resize(self._cut(self._absent, length)[2], len(shared)) for _ in range(2))
+        if self.strangers and (self.family.is_speech or rng.random() < 0.3):
+            _, own = self._excerpt(self.strangers[rng.integers(len(self.strangers))], length)
+        if min(map(effects.rms, (shared, own))) < _AUDIBLE:
+            return []
+        mixed = effects.mix(shared, np.resize(own, len(shared)), rng.uniform(*_SHARED_PART_DB))
+        silence = round(SHORT_REFERENCE_SECONDS * self._rate) * (rng.random() < 0.6)
+        reference = self._fingerprinter.reference(np.pad(mixed, (0, silence)))  # as long, or short
+        trials = []
+        for clean in mixed, effects.mix(shared, other, rng.uniform(-5, 15)):
+            is_absent = clean is not mixed
+            is_clean = is_absent and rng.random() < _CLEAN_REMIXES
+            query, tempo, lead = self._through_channel(clean, seconds, is_clean=is_clean)
+            middle = (lead + len(query) / 2) * tempo / self._rate
+            found = self._along(reference, index, middle, query, is_stream=is_stream)
+            true, false = ([], found) if is_absent else (found, [])
+            trials.append(Trial(seconds, is_stream, is_absent, true, false, is_remix=True))
+        return trials
 
     def absent(self, seconds: float, *, is_stream: bool) -> Trial:
         index, _, clean = self._cut(self._absent, 1.3 * seconds + 2 * _LEAD_SECONDS)
@@ -214,7 +252,16 @@ class TrialBench:
             ]
         )
 
-    def _known(self, index: int, middle: float, query: np.ndarray, *, is_stream: bool) -> Trial:
+    def _along(
+        self,
+        reference: Fingerprints,
+        index: int,
+        middle: float,
+        query: np.ndarray,
+        *,
+        is_stream: bool,
+    ) -> list[Evidence]:
+        """Of the best track, if any, that puts the query's middle at that time in the reference."""
         effort = RECORDING if is_stream else replace(CLIP, reach=NARROW, seeds=6)
         if is_stream:
             others = [i for i in self._absent if i != self._origins[index]]
@@ -222,14 +269,13 @@ class TrialBench:
             around = around * (effects.rms(query) / max(effects.rms(around), 1e-6))
             query = np.concatenate([around, query, around[::-1]], dtype=np.float32)
         seconds = len(query) / self._rate
-        tracks = self._tracks(query, _library([self.references[index]]), effort)
+        tracks = self._tracks(query, _library([reference]), effort)
         true = [each for each in tracks if abs(each.line.to_reference(seconds / 2) - middle) < 0.5]
         true = sorted(true, key=lambda track: -track.evidence)[:1]
         for track in true:
             track.reference_id = self._ids[index]
             track.polish()
-        found = self._weigh(true, self._library, math.inf if is_stream else seconds)
-        return Trial(seconds, is_stream, False, found, [])
+        return self._weigh(true, self._library, math.inf if is_stream else seconds)
 
     def _weigh(self, tracks: list[Track], library: Library, seconds: float) -> list[Evidence]:
         return [
@@ -249,11 +295,13 @@ class TrialBench:
         return start, np.asarray(samples[start : start + length], np.float32)
 
     def _through_channel(
-        self, samples: np.ndarray, seconds: float
+        self, samples: np.ndarray, seconds: float, *, is_clean: bool = False
     ) -> tuple[np.ndarray, float, int]:
         """The query, its tempo, and how many samples were dropped from its start."""
         rng, tempo = self.rng, 1.0
-        kind = rng.choice([*_CHANNEL_SHARES], p=[*_CHANNEL_SHARES.values()])
+        kind = (
+            "clean" if is_clean else rng.choice([*_CHANNEL_SHARES], p=[*_CHANNEL_SHARES.values()])
+        )
         if kind == "under a voice" and self._voices and seconds >= 3:
             voice, _ = self._voices.excerpt(len(samples), rng)
             samples = effects.mix(samples, voice, rng.uniform(*_UNDER_VOICE_DB))
@@ -261,6 +309,17 @@ class TrialBench:
             stranger = self.strangers[rng.integers(len(self.strangers))]
             _, other = self._excerpt(stranger, len(samples) / self._rate)
             samples = effects.mix(samples, np.resize(other, len(samples)), rng.uniform(-3, 6))
+        elif kind == "crowd" and self._voices:
+            tempo = rng.uniform(*_CHANNEL.tempo)
+            samples = time_stretch(samples, tempo, self._rate)
+            crowd = sum(
+                self._voices.excerpt(len(samples), rng)[0] for _ in range(rng.integers(2, 6))
+            )
+            crowd = effects.mix(
+                crowd, effects.coloured_noise(len(samples), rng), rng.uniform(-5, 10)
+            )
+            samples = effects.mix(samples, crowd, rng.uniform(*_IN_CROWD_DB))
+            samples = effects.reverberate(samples, effects.simulated_room(self._rate, rng))
         elif kind != "clean":
             samples, tempo = self._augmenters[rng.integers(2)].distort(samples, rng)
         lead = round(_LEAD_SECONDS * self._rate)

@@ -79,7 +79,7 @@ def fit_size(fitted: Calibration, by_size: BySize) -> Calibration:
         for trials in by_size.values()
     ]
     growth = max(0.0, float(np.polyfit(crowding, nearness, 1)[0])) / fitted.chance
-    free = replace(fitted, rival_growth=growth, crowded_segments=math.inf)
+    free = _with_size(fitted, growth, math.inf)
     bars = [
         level_passed_by(
             np.array(_best(free, trials, size, absent=True)), FALSE_PER_CLIP * len(trials) / 2
@@ -87,7 +87,12 @@ def fit_size(fitted: Calibration, by_size: BySize) -> Calibration:
         for size, trials in by_size.items()
     ]
     misfits = np.std(bars - np.log1p(np.array([*by_size]) / _CROWDED[:, None]), axis=1)
-    return replace(free, crowded_segments=float(_CROWDED[misfits.argmin()]))
+    return _with_size(fitted, growth, float(_CROWDED[misfits.argmin()]))
+
+
+def _with_size(rule: Calibration, growth: float, crowded: float) -> Calibration:
+    sketched = rule.sketched and _with_size(rule.sketched, growth, crowded)
+    return replace(rule, rival_growth=growth, crowded_segments=crowded, sketched=sketched)
 
 
 def size_table(fitted: Calibration, by_size: BySize) -> Table:

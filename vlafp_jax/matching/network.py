@@ -1,0 +1,44 @@
+"""The small network behind the score."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+
+import numpy as np
+
+_MOST_DEVIATIONS = 4.0
+
+
+@dataclass(frozen=True)
+class Network:
+    """One hidden layer of tanh units beside a linear term, over standardised features.
+
+    With peak layers, each of a sketch's peaks passes through them, and the means are inputs too.
+    Each layer's last row is its bias.
+    """
+
+    means: list[float]
+    deviations: list[float]
+    hidden: list[list[float]]  # [inputs + 1, units]
+    output: list[float]  # [units + inputs]
+    peak_hidden: list[list[float]] = field(default_factory=list)
+    peak_output: list[list[float]] = field(default_factory=list)
+
+    def standardised(self, features: np.ndarray) -> np.ndarray:
+        """A feature that could not be measured counts as average."""
+        scaled = (features - self._arrays["means"]) / self._arrays["deviations"]
+        return np.where(np.isnan(scaled), 0, scaled).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+
+    def __call__(self, features: np.ndarray, peaks: np.ndarray | None = None) -> float:
+        inputs = self.standardised(features)
+        if self.peak_hidden and peaks is not None:
+            units = np.maximum(self._through("peak_hidden", peaks), 0)
+            inputs = np.append(inputs, np.tanh(self._through("peak_output", units)).mean(axis=0))
+        units = np.tanh(self._through("hidden", inputs))
+        return float(np.append(units, inputs) @ self._arrays["output"])
+
+    def _through(self, layer: str, inputs: np.ndarray) -> np.ndarray:
+        return inputs @ self._arrays[layer][:-1] + self._arrays[layer][-1]
+
+    @cached_property
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return {each.name: np.array(getattr(self, each.name), np.float32) for each in fields(self)}

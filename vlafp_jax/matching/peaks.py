@@ -1,0 +1,119 @@
+"""What the query holds at each of a reference's spectral peaks, along a track.
+
+A channel leaves a peak where it was, or buries it. Another piece on the same instruments, or
+another take of the same words, has its own peaks beside it.
+"""
+
+import numpy as np
+
+from vlafp_jax.matching.track import Track
+from vlafp_jax.matching.windows import pitch_factor
+from vlafp_jax.sketch import BANDS_IN_RANGE, COMPACT_SECONDS, RANGES, read_sketch, spectrum
+
+MEASURES = 25  # of each peak
+_MOST_ROWS = 64
+_OUTER_SHARE = 0.375  # of a segment's length, that is read beyond the outermost one's middle
+_RANGE_DB = 70.0
+_GAIN_QUANTILE = 0.35
+_OFFSETS = np.arange(-5, 6)  # bands that are read around a peak
+_MOST_DEVIATIONS = 5
+
+
+def measure_peaks(track: Track, part: slice) -> np.ndarray | None:
+    """[peaks, MEASURES], each of about unit size. None without a sketch or the query's sound."""
+    reference, windows = track.reference, track.windows
+    if (peaks := read_sketch(reference.sketch)) is None:
+        return None
+    frame, centres, line = windows.frame_seconds, reference.centres[part], track.fitted(part)
+    step, outer = frame * peaks.stride, _OUTER_SHARE * reference.layout[1]
+    first, last = (np.array([centres[0] - outer, centres[-1] + outer]) - frame / 2) / step
+    rows = np.arange(max(0, int(np.ceil(first))), min(int(last) + 1, len(peaks.bands)))
+    if len(rows) > _MOST_ROWS:
+        rows = rows[np.linspace(0, len(rows) - 1, _MOST_ROWS).round().astype(int)]
+    places = rows * step + frame / 2
+    times = line.to_query(places)
+    if not len(rows) or times[0] < windows.first * windows.step - reference.layout[1]:
+        return None
+    lag = max(1, round(COMPACT_SECONDS / step))
+    nearby = np.clip(rows + lag * np.array([[0], [-1], [1]]), 0, len(peaks.bands) - 1)
+    heard = _spectra(track, times + lag * step / line.tempo * np.array([[0], [-1], [1]]))
+    similarities = np.vecdot(track.heard_as[part], reference.vectors[part])
+    swings = np.interp(places, centres, similarities - similarities.mean())
+    return compare(peaks.bands[nearby], peaks.levels[nearby].astype(np.float32), heard, swings)
+
+
+def _spectra(track: Track, times: np.ndarray) -> np.ndarray:
+    """The query's, at these times and at the track's pitch: [*times.shape, bands]."""
+    windows = track.windows
+    positions = times / windows.frame_seconds - 0.5
+    before = np.floor(positions).astype(np.int64)
+    frames, places = np.unique([before, before + 1], return_inverse=True)
+    levels = spectrum(windows.power(frames), windows.front_end, pitch_factor(track.pitch))
+    levels = np.maximum(levels, levels.max() - _RANGE_DB)
+    earlier, later = levels[places.reshape(2, *times.shape)]
+    return earlier + (later - earlier) * (positions - before).astype(np.float32)[..., None]
+
+
+def compare(
+    bands: np.ndarray, levels: np.ndarray, heard: np.ndarray, swings: np.ndarray
+) -> np.ndarray:
+    """`bands` and `levels` are [3, rows, RANGES], and `heard` is [3, rows, bands]: each for the
+    rows themselves, a moment earlier and a moment later. `swings` is the rows' similarity."""
+    (band, band_before, band_after), (level, level_before, level_after) = bands, levels
+    columns = np.clip(band[..., None] + _OFFSETS, 0, heard.shape[2] - 1)
+    around = heard[:, np.arange(len(band))[:, None, None], columns]  # [3, rows, RANGES, offsets]
+    found, found_before, found_after = around[..., 4:7].max(axis=-1)
+    below, at, above = around[0, ..., 4], around[0, ..., 5], around[0, ..., 6]
+    flanks = (around[0].sum(axis=-1) - below - at - above) / (len(_OFFSETS) - 3)
+    ranges = heard[0].reshape(len(band), RANGES, BANDS_IN_RANGE)
+    highest, floor = ranges.max(axis=2), ranges.mean(axis=2)
+    usual, gain = _middle(level, 0), _gain(found - level, level)
+    surplus = found - level - gain
+    measures = (
+        # Is the peak there, as loud as the channel should make it?
+        surplus / 6,
+        (surplus - _middle(surplus, 1)[:, None]) / 5,
+        (highest - found) / 5,
+        (highest.max(axis=1, keepdims=True) - found) / 12,
+        (ranges.argmax(axis=2) == band % BANDS_IN_RANGE) * 1.5,
+        # Does it stand out, in that very band and at that very moment?
+        (found - at) / 3,
+        (found - flanks) / 7,
+        (at - (below + above) / 2) / 4,
+        np.abs(below - above) / 6,
+        (found - found_before) / 7,
+        (found - found_after) / 7,
+        (found - heard[0].mean(axis=0)[band]) / 8,
+        # Could other sound have buried it?
+        (level + gain - _middle(floor, 0)) / 10,
+        (highest - level - gain) / 6,
+        (highest - floor) / 8,
+        (gain - _middle(gain, 0)) / 6,
+        6 * swings[:, None],
+        # How telling is it? A faint or a held one is less so.
+        (level - level.max(axis=1, keepdims=True)) / 12,
+        (level - usual) / 7,
+        (level - level_before) / 7,
+        (level - level_after) / 7,
+        np.abs(band_before - band) <= 1,
+        np.abs(band_after - band) <= 1,
+        2 * (np.abs(band[:, None] - band) <= 1).mean(axis=1),
+        np.arange(RANGES) / 2 - 1.2,
+    )
+    table = np.empty((*band.shape, MEASURES), np.float32)
+    for column, measure in enumerate(measures):
+        table[..., column] = measure
+    return table.reshape(-1, MEASURES).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+
+
+def _middle(values: np.ndarray, axis: int) -> np.ndarray:
+    """The median, without NumPy's slow checks."""
+    ordered, count = np.sort(values, axis=axis), values.shape[axis]
+    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
+
+
+def _gain(gains: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """The channel's, in each range: by the louder peaks, which noise adds least to."""
+    louder = np.argsort(-levels, axis=0, kind="stable")[: (len(levels) + 1) // 2]
+    ordered = np.sort(np.take_along_axis(gains, louder, 0), axis=0)
+    return ordered[round(_GAIN_QUANTILE * (len(ordered) - 1))]
