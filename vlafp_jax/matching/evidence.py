@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from vlafp_jax.catalog.search.exact import top_columns
-from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS
 from vlafp_jax.matching.peaks import measure_peaks
 from vlafp_jax.matching.track import Track
 from vlafp_jax.records import Library
@@ -18,7 +17,7 @@ _CONTEXT_SECONDS, _OFF_LINE_SECONDS = 6.0, 0.9
 _RIVALS, _SEARCHED = 3, 32
 _COPY_SHARE = 0.7  # of the reference's own similarity; a copy is no sign that a sound is common
 _OTHER_PITCH = 0.2  # semitones
-_LEAST_SPOT_SECONDS, _VERSION_SHARE = 5.0, 0.8
+_SPOT_SECONDS, _VERSION_SHARE = (5.0, 65.0), 0.8
 
 
 class Features(NamedTuple):
@@ -61,7 +60,7 @@ def weigh(track: Track, part: slice, cohort: np.ndarray, query_seconds: float) -
     length = track.reference.layout[1] / track.line.tempo
     seconds = float(track.times[part.stop - 1] - track.times[part.start]) + length
     reference, best = track.reference, track.best_stretch(part)
-    is_spot = _LEAST_SPOT_SECONDS <= reference.duration <= SHORT_REFERENCE_SECONDS
+    is_spot = _SPOT_SECONDS[0] <= reference.duration <= _SPOT_SECONDS[1]
     return Evidence(
         _features(track, best, cohort, length),
         seconds,

@@ -20,7 +20,8 @@ _FALSE_PASSAGES_PER_HOUR, _FALSE_WHOLES_PER_HOUR = 0.04, 0.003
 _TAIL = 12
 _FOLDS = 4
 _LEAST_EXAMPLES, _LEAST_FAMILIES = 1000, 3  # with fewer, the starting network does better
-_TRIES_COSTS = (0.7, 3.0)  # tries cost something, even where the trials were too few to show it
+# Tries cost something, even where the trials were too few to show it.
+_TRIES_COSTS, _WHOLE_TRIES_COSTS = (0.2, 3.0), (0.5, 0.8)
 
 Trials = Sequence[Sequence[Trial]]  # a list for each family
 
@@ -115,7 +116,7 @@ def _place(ranking: Calibration, held_out: Sequence[Calibration], trials: Trials
         )
         wholes = excess(_FALSE_WHOLES_PER_HOUR * hours, lambda t, e: t.is_stream and e.is_whole)
         cost = float(np.clip(placed.tries_cost + passages / 4, *_TRIES_COSTS))
-        whole_cost = float(np.clip(placed.whole_tries_cost + wholes / 5, _TRIES_COSTS[0], cost))
+        whole_cost = float(np.clip(placed.whole_tries_cost + wholes / 5, *_WHOLE_TRIES_COSTS))
         placed = replace(placed, tries_cost=cost, whole_tries_cost=whole_cost)
     return placed
 
