@@ -9,10 +9,13 @@ import pytest
 
 from vlafp_jax.matching import MemoryLibrary
 from vlafp_jax.matching.evidence import Evidence, Features, weigh, with_rivals
-from vlafp_jax.matching.scoring import Calibration, Network
+from vlafp_jax.matching.network import Network
+from vlafp_jax.matching.peaks import MEASURES
+from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.texture import Texture
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
+from vlafp_jax.training.ranking import mean_of
 from vlafp_jax.training.score_fit import fit_score, level_passed_by
 from vlafp_jax.training.trials import Trial
 
@@ -45,6 +48,7 @@ def heard_exactly(*vectors):
         spacing=1,
         weight=1,
         pitch=0,
+        windows=None,
     )
     return track, slice(0, len(vectors))
 
@@ -113,19 +117,47 @@ def test_a_calibration_is_stored_with_the_weights_and_an_old_one_keeps_what_it_m
     assert len(calibration.network.means) == COUNT
 
 
-def test_a_fit_learns_what_no_line_could_and_admits_few_false_matches():
+def test_a_fit_learns_what_no_line_could_and_from_peaks_what_no_feature_tells():
     rng = np.random.default_rng(0)
 
-    def trial(is_absent, is_stream=False):
+    def trial(is_absent, is_stream=False, is_remix=False):
         features = rng.normal(size=COUNT) * (np.arange(COUNT) < 4)
-        features[0] += 0 if is_absent else rng.choice([-7, 7])
-        found = [evidence(4, 120 * is_stream, features=features)]
-        return Trial(45, is_stream, is_absent, [] if is_absent else found, found * is_absent)
+        features[0] += 0 if is_absent and not is_remix else rng.choice([-7, 7])
+        peaks = rng.normal(size=(30, MEASURES)).astype(np.float32)
+        peaks[::3, 0] -= 4 * is_remix
+        found = [evidence(4, 120 * is_stream, features=features)._replace(peaks=peaks)]
+        return Trial(45, is_stream, is_absent, found * (not is_absent), found * is_absent, is_remix)
 
-    kinds = [(False,), (True,), (True,), (True, True)]
-    fitted = fit_score(RULE, [[trial(*kind) for kind in kinds * 110] for _ in range(3)])
-    assert np.mean([fitted.log_odds(*trial(False).true) > 0 for _ in range(500)]) > 0.97
-    assert np.mean([fitted.log_odds(*trial(True).false) > 0 for _ in range(2000)]) < 0.005
+    def passing(rule, *kind):
+        tried = (trial(*kind) for _ in range(1000))
+        return np.mean([rule.log_odds(*each.true, *each.false) > 0 for each in tried])
+
+    kinds = [(False,), (False,), (True,), (True,), (True, True), (True, False, True)]
+    fitted, _ = fit_score(RULE, [[trial(*kind) for kind in kinds * 170] for _ in range(3)])
+    plain = replace(fitted, sketched=None)
+    for rule in plain, fitted:
+        assert passing(rule, False) > 0.97 and passing(rule, True) < 0.01
+    assert passing(plain, True, False, True) > 0.9 > 0.1 > passing(fitted, True, False, True)
+
+
+def test_the_mean_of_networks_gives_the_mean_of_their_odds():
+    rng = np.random.default_rng(0)
+    shapes = (COUNT + 3, 4), (4 + COUNT + 2,), (MEASURES + 1, 5), (6, 2)
+    networks = [
+        Network(FLAT.means, FLAT.deviations, *(rng.normal(0, 0.3, s).tolist() for s in shapes))
+        for _ in range(3)
+    ]
+    inputs = rng.normal(size=COUNT), rng.normal(size=(9, MEASURES))
+    joined = mean_of([replace(RULE, network=each) for each in networks]).network
+    assert joined(*inputs) == pytest.approx(np.mean([n(*inputs) for n in networks]), abs=2e-3)
+
+
+def test_only_most_of_a_spot_passes_without_its_peaks():
+    rule = replace(RULE, bias=1, sketched=replace(RULE, bias=-5))
+    lacking = evidence()._replace(peaks=np.zeros((6, MEASURES)))
+    tried = evidence(), lacking, lacking._replace(is_version=True)
+    assert [rule.log_odds(each) for each in tried] == [1, -5, 1]
+    assert Calibration.of(rule.stored_with(Weights.shipped())) == rule
 
 
 @pytest.mark.parametrize("outliers", [0, 2])

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from tests.matching.scenes import SECOND, engine, sound
+from tests.matching.scenes import SECOND, cut, engine, library, monitor, sound
 from vlafp_jax.audio.frames import compute_frames
 from vlafp_jax.settings import FrontEnd
-from vlafp_jax.sketch import draw_sketch, read_sketch
+from vlafp_jax.sketch import draw_sketch, is_full, read_sketch
+from vlafp_jax.training import effects
 
 
 def test_a_sketch_keeps_the_level_of_a_tone_as_it_changes():
@@ -17,12 +18,47 @@ def test_a_sketch_keeps_the_level_of_a_tone_as_it_changes():
 
 
 def test_no_sketch_and_one_from_a_later_release_are_both_ignored():
-    assert read_sketch(b"") is None and read_sketch(b"\x02" + bytes(24)) is None
+    assert read_sketch(b"") is None and read_sketch(b"\x03" + bytes(24)) is None
 
 
-def test_only_short_references_are_dense_and_sketched():
+def test_only_short_references_are_dense_and_sketched_in_full():
     short, long = sound(20, 0), sound(100, 30)
     dense, sparse = engine().reference(np.array_split(short, 7)), engine().reference(long)
-    assert dense.sketch and len(dense) >= 2 * len(engine().fingerprint(short)) - 2
-    assert not sparse.sketch
+    assert is_full(dense.sketch) and len(dense) >= 2 * len(engine().fingerprint(short)) - 2
+    assert not is_full(sparse.sketch) and 0 < len(sparse.sketch) < len(dense.sketch)
     np.testing.assert_allclose(sparse.vectors, engine().fingerprint(long).vectors, atol=1e-5)
+
+
+def test_a_compact_sketch_is_every_second_frame_of_the_full_one_however_it_arrives():
+    long = sound(100, 30)
+    full = read_sketch(draw_sketch(compute_frames(long, engine().weights.front_end)))
+    compact = read_sketch(engine().reference(np.array_split(long, 37)).sketch)
+    assert compact.stride == 2
+    assert np.mean(compact.bands == full.bands[::2]) > 0.999
+    heard = full.levels[::2] > -100
+    assert np.ptp((compact.levels - full.levels[::2])[heard]) <= 3.5
+
+
+@pytest.mark.parametrize(
+    ("stored", "bands", "levels"),
+    [
+        ("01000102030405000204060809", [[0, 33, 66, 99, 132, 165]], [[0, -1, -2, -3, -4, -4.5]]),
+        (
+            "0202789c636064646462626666616195b761b4f90f83002630069e",
+            [[0, 33, 66, 99, 132, 165], [1, 33, 66, 99, 132, 191]],
+            [[-3] * 6, [0] + [-6] * 5],
+        ),
+    ],
+)
+def test_sketches_of_each_format_open(stored, bands, levels):
+    peaks = read_sketch(bytes.fromhex(stored))
+    assert (peaks.bands.tolist(), peaks.levels.tolist()) == (bands, levels)
+
+
+@pytest.mark.parametrize("seconds", [40, 100])
+def test_a_mix_that_has_only_a_reference_s_bed_is_no_airing_of_it(seconds):
+    bed, own, other = (sound(100, seed) for seed in (30, 31, 32))
+    mixed = cut(effects.mix(bed, own, 0), 0, seconds)
+    references, filler = library(mixed=mixed), sound(8, 33)
+    for heard, rows in (mixed, 1), (effects.mix(mixed, other, 0), 1), (bed, 0):
+        assert len(monitor(references, filler, cut(heard, 10, 20), filler)) == rows

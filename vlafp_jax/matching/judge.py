@@ -24,7 +24,7 @@ from vlafp_jax.records import Library
 
 _NEAR_SECONDS = PATIENCE_SECONDS + 1  # a passage that nothing holds is kept for so long
 _DEAD_SHARE = 0.01  # of an airing's power
-_PLAIN = 8 * STRONG  # evidence that needs no second hearing
+_PROMISING = 4 * STRONG
 _HOPELESS = 6.0  # log odds below the threshold, which hearing a track again cannot make up
 
 
@@ -80,16 +80,20 @@ class Judge:
         return min((passage.start for passage in self._waiting), default=math.inf)
 
     def _passage(self, track: Track) -> Passage:
-        is_plain = track.evidence > _PLAIN
-        if not is_plain:
+        """Only a track that may convince is worth the cost of polishing, or even of weighing."""
+        score = None
+        if not self.tracker.has_least_evidence(track):
+            score = 0.0
+        elif track.evidence < _PROMISING:
             evidence = weigh(track, track.heard, self.cohort, self.query_seconds)
             if self._score(evidence, _HOPELESS) < self.threshold:
-                passage = Passage.of(track, self.tracker.seconds)
-                part = passage.segments
-                self._scores[track, part.start, part.stop] = self._score(evidence)
-                return passage
-        track.polish(thoroughly=not is_plain)
-        return Passage.of(track, self.tracker.seconds)
+                score = self._score(evidence)
+        if score is None:
+            track.polish()
+        passage = Passage.of(track, self.tracker.seconds)
+        if score is not None:
+            self._scores[track, passage.segments.start, passage.segments.stop] = score
+        return passage
 
     def _score(self, evidence: Evidence, bonus: float = 0.0) -> float:
         return probability(bonus + self.calibration.log_odds(evidence, self.library.segment_count))

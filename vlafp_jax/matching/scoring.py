@@ -74,6 +74,7 @@ class Calibration:
         """Without the evidence's rivals, the most that it can be."""
         if self.sketched and evidence.peaks is not None:
             checked = self.sketched.log_odds(evidence, catalog_segments)
+            checked += max(checked, 0) ** 2 / 2  # its odds level off, yet a copy should score 1
             if not evidence.is_version:
                 return checked
             return max(checked, self.log_odds(evidence._replace(peaks=None), catalog_segments))

@@ -21,11 +21,12 @@ _WEAK_PATIENCE_SECONDS = 3.0
 _SEARCH_SECONDS = 5.0  # on each side of the seed, for the first line
 _STRIDE_SECONDS = 4.0  # followed between refits
 _FITTED_SECONDS = 32.0
-_RECENT_SECONDS = 5.0
+_RECENT_SECONDS, _END_SECONDS = 5.0, 2.0
 _BAND = np.arange(-2, 3)  # windows around the line in which each segment's peak is sought
 _OWN_LENGTH_TEMPO = 1.2  # beyond it, following is worth encoding windows of another length
 _FEW_SEGMENTS = 4
 _PITCH_INERTIA = 1.03
+_IN_TUNE = 0.93  # a similarity that the next pitch could not reach
 _INDEPENDENT_SHARE = 0.7  # of their length: segments this far apart each count in full
 _BAR_SHARE = 0.4  # of the similarity so far, which a segment must reach to count as heard
 # The rest are in multiples of chance.
@@ -169,20 +170,26 @@ class Track:
         start = Line(centres[middle], self.times[part][middle], self.line.tempo)
         return refit(start, centres, self.peak_times[part], self._peak_weights[part], self._reach)
 
-    def polish(self, *, thoroughly: bool = True) -> None:
-        """Hear an ended track again with more care. A spot's verdict needs all of it."""
-        if self.is_rough and self.reference.duration <= SHORT_REFERENCE_SECONDS:
-            self._refine(self.looked)
-        elif self.is_rough and thoroughly:
-            self._refine(self.best_stretch(self.heard))
+    def polish(self) -> None:
+        """Hear an ended track again with more care: where it is scored, and where it ends."""
+        if self.is_rough:
+            self.is_rough, count = False, round(_END_SECONDS / self.spacing)
+            parts = [self.best_stretch(self.heard)]
+            parts += [slice(end - count, end + count + 1) for end in (self.first, self.last)]
+            is_short = self.reference.duration <= SHORT_REFERENCE_SECONDS  # verdicts need it all
+            for part in [self.looked] if is_short else parts:
+                self._hear_again(part)
+            best = self.best_stretch(self.heard)
+            self.times[best] = self.fitted(best).to_query(self.reference.centres[best])
+            self._hear_again(best)
         self._sharpen(self.best_stretch(self.heard))
 
-    def _refine(self, part: slice) -> None:
-        """Hear these segments of a rough track through every window, if they are still held."""
-        windows, self.is_rough = self.windows, False
-        held = self.times[part] > (windows.first - 0.5) * windows.step
+    def _hear_again(self, part: slice) -> None:
+        """As far as it has looked, and the query is still held."""
+        start, stop = max(part.start, self._looked.start), min(part.stop, self._looked.stop)
+        held = self.times[start:stop] > (self.windows.first - 0.5) * self.windows.step
         if held.any():
-            part = slice(part.start + int(held.argmax()), part.stop)
+            part = slice(start + int(held.argmax()), stop)
             self._hear(part, np.maximum.accumulate(self.times[part]))
 
     def _sharpen(self, part: slice) -> None:
@@ -200,9 +207,9 @@ class Track:
             (self.heard_as[rows],) = self.windows.exactly([pitch], times, seconds)
 
     def _best_pitch(self, rows: np.ndarray, times: np.ndarray, seconds: np.ndarray) -> float:
-        if self.evidence < STRONG:
-            return self.pitch
         best = np.sort(np.argsort(self.similarities[rows])[-_FEW_SEGMENTS:])
+        if self.evidence < STRONG or self.similarities[rows[best]].mean() > _IN_TUNE:
+            return self.pitch
         middle = round(self.pitch / PITCH_STEP)
         pitches = [(middle + change) * PITCH_STEP for change in (0, -1, 1)]
         vectors = self.windows.exactly(pitches, times[best], seconds[best])

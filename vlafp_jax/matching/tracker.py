@@ -23,7 +23,7 @@ from vlafp_jax.matching.seeds import (
 )
 from vlafp_jax.matching.track import EDGE_SECONDS, STRONG, Track, line_through, segment_weight
 from vlafp_jax.matching.windows import QueryWindows, View
-from vlafp_jax.records import Library
+from vlafp_jax.records import Fingerprints, Library
 
 _HISTORY_SECONDS = 1.6 * SHORT_REFERENCE_SECONDS  # so that a slowed spot is there for its verdict
 _SAME_LINE_SECONDS = 0.3
@@ -34,7 +34,7 @@ _SHORT_EVIDENCE = 2.0  # for each segment of a reference too short to gather the
 _MOST_REALIGNED, _ELSEWHERE_SECONDS, _BETTER_LINE = 3, 600.0, 1.06
 _LEAST_REPEAT_SECONDS = 2.0
 _LAG_SECONDS = 1.5  # by which an open track's last segment trails the query
-_ALONE = 0.7  # a similarity that leaves no room for a faint second sound
+_ALONE = 0.7  # similarity
 _FEWEST_ROUGH_SEGMENTS = 6
 _GLANCE_SECONDS, _GLANCE_SHARE = 1.5, 0.6  # of the least evidence, which a probe's seed must show
 
@@ -87,6 +87,14 @@ class Tracker:
     def earliest(self) -> float:
         """No track that is open, or still to start, reaches back before this."""
         return min([self.windows.first * self.windows.step, *(track.start for track in self.open)])
+
+    def has_least_evidence(self, track: Track) -> bool:
+        """In a stream, a track can end with less than its first line promised."""
+        return not track.is_rough or track.evidence >= self._least_evidence(track.reference)
+
+    def _least_evidence(self, reference: Fingerprints) -> float:
+        attainable = _SHORT_EVIDENCE * segment_weight(reference) * len(reference)
+        return min(self._effort.least_evidence, attainable)
 
     def feed(self, samples: np.ndarray) -> Iterator[list[Track]]:
         """For each round that these samples complete, the tracks that ended in it."""
@@ -148,7 +156,7 @@ class Tracker:
 
         Later rounds' are looked up with them and kept apart, which changes only the speed.
         """
-        if not fresh or self._is_filled(CLEAR_FACTOR * self._chance):
+        if not fresh or self._is_filled():
             return
         if self._probed < fresh.stop:
             ahead = range(max(self._probed, fresh.start), self._searched)
@@ -159,9 +167,9 @@ class Tracker:
         self._hits = np.concatenate([self._hits, own])
         self._probe_hits = self._probe_hits[places >= fresh.stop]
 
-    def _is_filled(self, level: float) -> bool:
-        """Whether a strong track is heard so well through all of this round."""
-        seconds = self._effort.round_seconds
+    def _is_filled(self) -> bool:
+        """Whether a strong track is heard clearly through all of this round."""
+        seconds, level = self._effort.round_seconds, CLEAR_FACTOR * self._chance
         return any(
             track.start < self.now - seconds
             and track.end > self.now - _LAG_SECONDS
@@ -202,14 +210,13 @@ class Tracker:
         return hits
 
     def _seeds(self, since: float) -> Iterator[Seed]:
-        least = STRONG if self._is_filled(_ALONE) else self._effort.least_support
         return rank_seeds(
             self._hits[self._hits["time"] < self.now - self.windows.step / 2],
             self._effort.reach,
             since=since - self.windows.step / 2,
             chance=self._chance,
             spacing=self._spacing,
-            least=least * self._chance,
+            least=self._effort.least_support * self._chance,
         )
 
     def _try(
@@ -222,6 +229,8 @@ class Tracker:
             if tried.total() >= (_MOST_SEEDS if is_strong else min(_MOST_SEEDS, ration)):
                 return
             if tried[seed.reference_id] >= _SEEDS_PER_REFERENCE or self._is_explained(seed):
+                continue
+            if not is_strong and self._is_taken(seed.time):
                 continue
             if any(self._are_neighbours(seed, other) for other in failed):
                 continue
@@ -272,8 +281,7 @@ class Tracker:
         if seed.segment >= len(reference):  # removed by another process since the search
             return None
         is_rough = self._effort.is_stream and len(reference) >= _FEWEST_ROUGH_SEGMENTS
-        attainable = _SHORT_EVIDENCE * segment_weight(reference) * len(reference)
-        least = min(self._effort.least_evidence, attainable)
+        least = self._least_evidence(reference)
         along = partial(
             line_through, reference=reference, windows=windows, reach=reach, chance=self._chance
         )
@@ -297,6 +305,15 @@ class Tracker:
             self._recent.append(track)
         else:
             self.open.append(track)
+
+    def _is_taken(self, time: float) -> bool:
+        """Whether a strong track leaves no room at that moment for a faint second sound."""
+        return any(
+            track.start <= time <= track.end + _LAG_SECONDS
+            and np.interp(time, track.times[track.heard], track.similarities[track.heard]) > _ALONE
+            and track.evidence > 2 * STRONG
+            for track in (*self.open, *self._recent)
+        )
 
     def _are_neighbours(self, seed: Seed, other: Seed) -> bool:
         """Whether trying one has as good as tried the other."""
