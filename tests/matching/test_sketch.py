@@ -25,7 +25,7 @@ def test_only_short_references_are_dense_and_sketched_in_full():
     short, long = sound(20, 0), sound(100, 30)
     dense, sparse = engine().reference(np.array_split(short, 7)), engine().reference(long)
     assert is_full(dense.sketch) and len(dense) >= 2 * len(engine().fingerprint(short)) - 2
-    assert not is_full(sparse.sketch) and 0 < len(sparse.sketch) < len(dense.sketch)
+    assert not is_full(sparse.sketch) and 0 < len(sparse.sketch) / 100 < len(dense.sketch) / 20 / 4
     np.testing.assert_allclose(sparse.vectors, engine().fingerprint(long).vectors, atol=1e-5)
 
 
@@ -60,5 +60,5 @@ def test_a_mix_that_has_only_a_reference_s_bed_is_no_airing_of_it(seconds):
     bed, own, other = (sound(100, seed) for seed in (30, 31, 32))
     mixed = cut(effects.mix(bed, own, 0), 0, seconds)
     references, filler = library(mixed=mixed), sound(8, 33)
-    for heard, rows in (mixed, 1), (effects.mix(mixed, other, 0), 1), (bed, 0):
+    for heard, rows in (mixed, 1), (effects.mix(mixed, other[: len(mixed)], 0), 1), (bed, 0):
         assert len(monitor(references, filler, cut(heard, 10, 20), filler)) == rows

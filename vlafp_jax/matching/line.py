@@ -13,6 +13,7 @@ _TEMPO_PRIOR = 0.7  # evidence that a tempo must gain over an unchanged one, by 
 _TIMED_SECONDS = 3.0  # a shorter reference says little of its tempo, so the prior counts for more
 _OUTLIER_SECONDS = 0.1
 _SLOPE_INERTIA = 0.05  # as if points this heavy lay a second apart on the old line
+_LEAST_SLOPED_SECONDS = 0.5  # points closer than this tell nothing of the tempo
 _SHIFTS = np.array([0, -1, 1])[:, None, None]
 
 
@@ -66,12 +67,13 @@ def refit(
     if not weights.any():
         return line
     slope = 1 / line.tempo
+    inertia = _SLOPE_INERTIA if centres[-1] - centres[0] > _LEAST_SLOPED_SECONDS else 1e3
     for _ in range(2):
         trust = weights / (1 + np.square((times - line.to_query(centres)) / _OUTLIER_SECONDS))
         centre, time = trust @ centres / trust.sum(), trust @ times / trust.sum()
         spread = trust * (centres - centre)
-        fitted = (spread @ (times - time) + _SLOPE_INERTIA * slope) / (
-            spread @ (centres - centre) + _SLOPE_INERTIA
+        fitted = (spread @ (times - time) + inertia * slope) / (
+            spread @ (centres - centre) + inertia
         )
         tempo = 1 / min(max(float(fitted), 1 / reach.fastest), 1 / reach.slowest)
         line = Line(float(centre), float(time), tempo)

@@ -14,7 +14,7 @@ from vlafp_jax.records import Span, Verdict
 _LEAST_MISSING_SECONDS = 0.5
 _LEAST_DIFFERENT_SECONDS = 0.6
 _JOINED_SECONDS = 0.7  # a shared pause does not divide one replacement in two
-_SPLICE_SECONDS = 0.8
+_SPLICE_SECONDS, _SPILL_SECONDS = 0.8, 0.35
 _MOST_MASKED_SECONDS = 3.0  # at an end, with nothing of it heard
 _DEAD_DB, _HUSHED_DB = 30.0, 8.0  # under the airing's usual power
 _LACKING = 0.33  # share of the peaks that the query lacks
@@ -140,7 +140,8 @@ def _reach(
     seconds = len(loud) * line.step
     if seconds < _LEAST_MISSING_SECONDS:
         return limit
-    has_traces = line.traces[loud].mean() > 0.6 * chance
+    # Segments next to the edge reach over it, so their traces are the heard side's.
+    has_traces = line.traces[loud[line.frames(_SPILL_SECONDS) :]].mean() > 0.6 * chance
     if line.lacking is None:
         shortfall = np.sum(max(chance, 0.4 * best) - line.similarities[loud]) * line.step
         is_masked = shortfall <= _FORGIVEN and not unheard[loud].any()

@@ -15,9 +15,9 @@ from vlafp_jax.model.weights import SHIPPED_PATH, Weights
 DEFAULT_SCORE_PATH = SHIPPED_PATH.with_name("default-score.json")
 _SCORE_FORMATS = (1, 2)  # the second may have a rule for sketched references
 _MOST_CHANCE = 0.3  # the tracker's bars are multiples of it, and must stay within reach
+_COPY_CLOSENESS = math.atanh(0.8)  # no relative comes so close, whatever a codec did to the peaks
 _RIVAL_FACTOR = 1.5  # times chance, from which another reference is a rival
 # In log odds, for what is rare on air and gives chance many more tries.
-_RETUNED_COST = 3.0
 _BREVITY_COST, _BRIEF_SECONDS = 0.5, 3.0
 
 
@@ -32,6 +32,7 @@ class Calibration:
     tries_cost: float = 1.0  # for each factor of e in the places that a passage could have had
     whole_tries_cost: float = 1.0  # the same for a reference heard whole, which has one place in it
     rivalry_cost: float = 0.0
+    retuned_cost: float = 3.0  # another pitch is rare on air, and gives chance many more tries
     segments: int = 5_000  # in the catalogues that it was fitted on
     # These two were fitted on catalogues of 1 to 1,000 hours.
     rival_growth: float = 0.11  # chances by which rivals come nearer, for each factor of e beyond
@@ -75,7 +76,7 @@ class Calibration:
         if self.sketched and evidence.peaks is not None:
             checked = self.sketched.log_odds(evidence, catalog_segments)
             checked += max(checked, 0) ** 2 / 2  # its odds level off, yet a copy should score 1
-            if not evidence.is_version:
+            if not evidence.is_version and evidence.features.closeness < _COPY_CLOSENESS:
                 return checked
             return max(checked, self.log_odds(evidence._replace(peaks=None), catalog_segments))
         sound = self.network(np.array(evidence.features), evidence.peaks)
@@ -91,7 +92,7 @@ class Calibration:
             tries_cost * log_tries(evidence)
             + math.log1p(catalog_segments / self.crowded_segments)
             + self.rivalry_cost * self.rivalry(evidence, crowding)
-            + _RETUNED_COST * evidence.is_retuned
+            + self.retuned_cost * evidence.is_retuned
         )
 
     def rivalry(self, evidence: Evidence, crowding: float = 0.0) -> float:

@@ -25,7 +25,7 @@ _RECENT_SECONDS, _END_SECONDS = 5.0, 2.0
 _BAND = np.arange(-2, 3)  # windows around the line in which each segment's peak is sought
 _OWN_LENGTH_TEMPO = 1.2  # beyond it, following is worth encoding windows of another length
 _FEW_SEGMENTS = 4
-_PITCH_INERTIA = 1.03
+_PITCH_INERTIA, _MOST_PITCH_STEPS = 1.03, 3
 _IN_TUNE = 0.93  # a similarity that the next pitch could not reach
 _INDEPENDENT_SHARE = 0.7  # of their length: segments this far apart each count in full
 _BAR_SHARE = 0.4  # of the similarity so far, which a segment must reach to count as heard
@@ -210,12 +210,22 @@ class Track:
         best = np.sort(np.argsort(self.similarities[rows])[-_FEW_SEGMENTS:])
         if self.evidence < STRONG or self.similarities[rows[best]].mean() > _IN_TUNE:
             return self.pitch
-        middle = round(self.pitch / PITCH_STEP)
-        pitches = [(middle + change) * PITCH_STEP for change in (0, -1, 1)]
-        vectors = self.windows.exactly(pitches, times[best], seconds[best])
-        totals = np.vecdot(vectors, self.reference.vectors[rows[best]]).sum(axis=1)
-        totals[0] *= _PITCH_INERTIA
-        return pitches[int(totals.argmax())]
+        targets = self.reference.vectors[rows[best]]
+
+        def totals(*steps: int) -> np.ndarray:
+            pitches = [step * PITCH_STEP for step in steps]
+            vectors = self.windows.exactly(pitches, times[best], seconds[best])
+            return np.vecdot(vectors, targets).sum(axis=1)
+
+        step = round(self.pitch / PITCH_STEP)
+        here, lower, higher = totals(step, step - 1, step + 1)
+        direction, ahead = (1, higher) if higher > lower else (-1, lower)
+        for _ in range(_MOST_PITCH_STEPS):
+            if ahead <= _PITCH_INERTIA * here:
+                break
+            step += direction
+            here, (ahead,) = ahead, totals(step + direction)
+        return step * PITCH_STEP
 
     def _look(self, segments: range) -> None:
         part = slice(segments.start, segments.stop)

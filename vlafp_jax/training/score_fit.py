@@ -14,11 +14,12 @@ from vlafp_jax.training.ranking import mean_of, rank, scaling
 from vlafp_jax.training.trials import Trial
 
 _log = logging.getLogger(__name__)
-# Half of the promised 0.5% of clips and one in ten hours: new audio differs from the trials'.
+# About half of the promised 0.5% of clips and one in ten hours: new audio differs from the trials'.
 FALSE_PER_CLIP = 0.0025
-_FALSE_PASSAGES_PER_HOUR, _FALSE_WHOLES_PER_HOUR = 0.04, 0.003
+_FALSE_PASSAGES_PER_HOUR, _FALSE_WHOLES_PER_HOUR = 0.06, 0.003
 _TAIL = 12
 _FOLDS = 4
+_RETUNED_COST = 1.0  # with peaks, which seldom agree by chance
 _LEAST_EXAMPLES, _LEAST_FAMILIES = 1000, 3  # with fewer, the starting network does better
 # Tries cost something, even where the trials were too few to show it.
 _TRIES_COSTS, _WHOLE_TRIES_COSTS = (0.2, 3.0), (0.5, 0.8)
@@ -37,7 +38,7 @@ def fit_score(start: Calibration, trials: Trials) -> Fitted:
     checked = _sifted(trials, _with_peaks)
     if not (start.sketched or _are_enough(checked)):
         return plain
-    sketched = _fit(start.sketched or plain.rule, checked)
+    sketched = _fit(replace(start.sketched or plain.rule, retuned_cost=_RETUNED_COST), checked)
     return Fitted(
         replace(plain.rule, sketched=sketched.rule),
         [replace(a, sketched=b) for a, b in zip(plain.held_out, sketched.held_out, strict=True)],

@@ -16,18 +16,19 @@ import scipy.fft
 import scipy.signal
 
 from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS, Fingerprinter
-from vlafp_jax.matching.effort import CLIP, NARROW, RECORDING, Effort
+from vlafp_jax.matching.effort import CLIP, NARROW, RECORDING, WIDE, Effort, Reach
 from vlafp_jax.matching.evidence import Evidence, weigh, with_rivals
 from vlafp_jax.matching.library import MemoryLibrary
 from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.track import Track
 from vlafp_jax.matching.tracker import Tracker
+from vlafp_jax.matching.windows import pitch_factor
 from vlafp_jax.records import Fingerprints, Library
 from vlafp_jax.training import effects
 from vlafp_jax.training.augment import Augmenter
 from vlafp_jax.training.config import Augmentation
 from vlafp_jax.training.corpus import Corpus
-from vlafp_jax.training.stretch import time_stretch
+from vlafp_jax.training.stretch import change_speed, time_stretch
 
 _MOST_FOLDER_SECONDS = 2 * 3600
 _MOST_RECORDING_SECONDS = 240
@@ -39,7 +40,8 @@ _LEAD_SECONDS, _AROUND_SECONDS = 0.5, 2.0
 _DESCRIBED, _SECONDS_FOR_ANOTHER = 3, 15  # false tracks of a query
 # Clean audio makes the most convincing false matches.
 _CHANNEL_SHARES = {
-    "clean": 0.15,
+    "clean": 0.1,
+    "coded": 0.05,
     "under a voice": 0.2,
     "with other sound": 0.05,
     "room": 0.45,
@@ -55,10 +57,13 @@ _CHANNEL = Augmentation(
     babble=0.2,
     compression=0.1,
     equalisation=0.1,
+    codec=0.05,
 )
 _SHARED_CORRELATION = 0.2
-_SHARED_PART_DB = (-5, 5)  # against the rest of a remixed reference
-_CLEAN_REMIXES, _AUDIBLE = 0.6, 0.003
+_SHARED_PART_DB = (-6, 3)  # against the rest of a remixed reference
+_CLEAN_REMIXES, _AUDIBLE = 0.7, 0.003
+_SAME_SOUND = math.atanh(0.62)  # closeness from which a remix is as good as its reference
+_SPED_SHARE = 0.3  # of known queries
 
 
 class Trial(NamedTuple):
@@ -160,10 +165,19 @@ class TrialBench:
         count = len(self.family.recordings)
         most = count + _SPOTS * (self.rng.random() < 0.5)
         pool = [index for index in self._ids if index < most]
-        index, start, clean = self._cut(pool, 1.3 * seconds + 2 * _LEAD_SECONDS)
+        speed, reach = 1.0, NARROW
+        if self.rng.random() < _SPED_SHARE:
+            reach = NARROW if is_stream or self.rng.random() < 0.3 else WIDE
+            speed = pitch_factor(self.rng.uniform(min(reach.pitches), max(reach.pitches)))
+        index, start, clean = self._cut(pool, max(1, speed) * (1.3 * seconds + 2 * _LEAD_SECONDS))
+        if speed != 1:
+            clean = change_speed(clean, speed)
+        if reach is WIDE:  # a change of key alone, since the channel may change the tempo
+            clean, speed = time_stretch(clean, 1 / speed, self._rate), 1.0
         query, tempo, lead = self._through_channel(clean, seconds)
-        middle = (start + (lead + len(query) / 2) * tempo) / self._rate
-        found = self._along(self.references[index], index, middle, query, is_stream=is_stream)
+        middle = (start + (lead + len(query) / 2) * tempo * speed) / self._rate
+        reference = self.references[index]
+        found = self._along(reference, index, middle, query, is_stream=is_stream, reach=reach)
         return Trial(len(query) / self._rate, is_stream, False, found, [])
 
     def logo(self) -> Trial:
@@ -198,7 +212,8 @@ class TrialBench:
             query, tempo, lead = self._through_channel(clean, seconds, is_clean=is_clean)
             middle = (lead + len(query) / 2) * tempo / self._rate
             found = self._along(reference, index, middle, query, is_stream=is_stream)
-            true, false = ([], found) if is_absent else (found, [])
+            other_sound = [each for each in found if each.features.closeness < _SAME_SOUND]
+            true, false = ([], other_sound) if is_absent else (found, [])
             trials.append(Trial(seconds, is_stream, is_absent, true, false, is_remix=True))
         return trials
 
@@ -260,9 +275,10 @@ class TrialBench:
         query: np.ndarray,
         *,
         is_stream: bool,
+        reach: Reach = NARROW,
     ) -> list[Evidence]:
         """Of the best track, if any, that puts the query's middle at that time in the reference."""
-        effort = RECORDING if is_stream else replace(CLIP, reach=NARROW, seeds=6)
+        effort = RECORDING if is_stream else replace(CLIP, reach=reach, seeds=6)
         if is_stream:
             others = [i for i in self._absent if i != self._origins[index]]
             around = self._cut(others, self.rng.uniform(1, 2) * _AROUND_SECONDS)[2]
@@ -320,6 +336,8 @@ class TrialBench:
             )
             samples = effects.mix(samples, crowd, rng.uniform(*_IN_CROWD_DB))
             samples = effects.reverberate(samples, effects.simulated_room(self._rate, rng))
+        elif kind == "coded":
+            samples = effects.through_codec(samples, self._rate, rng)
         elif kind != "clean":
             samples, tempo = self._augmenters[rng.integers(2)].distort(samples, rng)
         lead = round(_LEAD_SECONDS * self._rate)

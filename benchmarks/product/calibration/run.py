@@ -16,6 +16,7 @@ from benchmarks.common import command
 from benchmarks.common.command import FLAGS
 from benchmarks.common.results import Table, write_result
 from benchmarks.product.calibration.size import fit_size, size_table, size_trials
+from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.errors import DatasetError
 from vlafp_jax.jobs.indexing import load_weights
 from vlafp_jax.matching.scoring import Calibration
@@ -50,7 +51,7 @@ def run_from_flags() -> None:
     weights, corpus = load_weights(FLAGS.weights or None), Path(FLAGS.corpus_dir)
     rate, work = weights.front_end.sample_rate, Path(FLAGS.work_dir, weights.identity[:12])
     training, development = (_families(corpus / split, rate) for split in ("train", "development"))
-    found = training + development
+    found = [*training, *development, _synthetic(rate)]
     noise, rooms, voices = (
         _load(corpus / "train" / kind, rate) for kind in ("noise", "rooms", "speech/librispeech*")
     )
@@ -122,6 +123,13 @@ def _families(split: Path, rate: int) -> list[Family]:
             whole = replace(corpus, folders=[folder] * len(corpus))
             found += families([whole], is_speech=kind == "speech")
     return found
+
+
+def _synthetic(rate: int) -> Family:
+    """Jingles of pure tones, which are drier and more repetitive than any recording."""
+    lengths = enumerate([30, 110] * 6, start=5000)
+    recordings = [synthesize_spot(seconds, seed, rate) for seed, seconds in lengths]
+    return Family(Path("synthetic"), recordings, is_speech=False)
 
 
 def _name(family: Family) -> str:
