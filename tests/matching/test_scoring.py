@@ -1,5 +1,6 @@
 """The score's features and rule, on vectors whose similarities are known by construction."""
 
+import json
 import math
 from dataclasses import replace
 from types import SimpleNamespace
@@ -7,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from tests.places import ROOT
 from vlafp_jax.matching import MemoryLibrary
 from vlafp_jax.matching.evidence import Evidence, Features, weigh, with_rivals
 from vlafp_jax.matching.network import Network
@@ -165,3 +167,11 @@ def test_the_tail_of_false_matches_is_extrapolated_and_a_few_outliers_hardly_mov
     values = np.random.default_rng(0).exponential(1.0, 50_000)
     values[:outliers] = 1000
     assert level_passed_by(values, 0.05) == pytest.approx(-np.log(1e-6), abs=0.7)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_score_gives_the_odds_that_its_own_release_did(version):
+    stored = json.loads((ROOT / "tests" / "data" / f"score-{version}.json").read_text())
+    rule = Calibration.of(replace(Weights.shipped(), calibration=stored["calibration"]))
+    found = Evidence(Features(*stored["features"]), 4, 12, False, True, peaks=np.eye(MEASURES))
+    assert rule.log_odds(found, 9000) == pytest.approx(stored["log_odds"], abs=1e-3)

@@ -24,7 +24,10 @@ _log = logging.getLogger(__name__)
 STAGING_FOLDER = "upgrade"
 _LOCK_NAME = "upgrade.lock"
 # The identities of the weights of every release. Add the shipped ones before replacing them.
-_RELEASED_WEIGHTS = ("0b20f9b819a73db51dec358e3ecfa391dccd73eae5c31875263e8d3a9879ea4c",)
+_RELEASED_WEIGHTS = (
+    "0b20f9b819a73db51dec358e3ecfa391dccd73eae5c31875263e8d3a9879ea4c",
+    "e3321ed1e466eae61e4a634d54880410a4b80ad26ca79944835f2942575603b8",
+)
 
 OnProgress = Callable[[int, int], object]  # references done, and their total
 

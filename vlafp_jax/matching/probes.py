@@ -10,7 +10,7 @@ from vlafp_jax.matching.seeds import Seed
 from vlafp_jax.matching.track import PITCH_STEP, Track
 from vlafp_jax.matching.windows import QueryWindows, View, pitch_factor
 
-CLEAR_FACTOR = 2.75  # times chance: the mean similarity of a track that needs no other view
+_CLEAR_FACTOR = 2.75  # times chance: the mean similarity of a track that needs no other view
 _EDGE_SECONDS = 1.4  # beyond a track's last segment, where too little is left for another airing
 _LONG_QUERY_SECONDS, _LONG_QUERY_STRIDE = 20.0, 11  # past this, a clip has time to be found
 
@@ -33,7 +33,7 @@ def unexplained(
     spans = [
         (track.start - _EDGE_SECONDS, track.end + _EDGE_SECONDS)
         for track in tracks
-        if track.similarities[track.heard].mean() > CLEAR_FACTOR * track.chance
+        if track.similarities[track.heard].mean() > _CLEAR_FACTOR * track.chance
     ]
     left = {
         view: [j for j in windows if not any(start <= j * step <= end for start, end in spans)]

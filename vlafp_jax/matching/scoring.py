@@ -55,7 +55,7 @@ class Calibration:
 
         def rule(score: dict[str, Any]) -> Calibration:
             sketched = score.get("sketched")
-            parts = {
+            parts: dict[str, Any] = {
                 "network": Network(**score["network"]),
                 "sketched": sketched and rule(sketched),
             }

@@ -10,17 +10,11 @@ import numpy as np
 from vlafp_jax.audio.frames import Framer
 from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS, Fingerprinter
 from vlafp_jax.matching.effort import Effort
+from vlafp_jax.matching.lookup import Lookup
 from vlafp_jax.matching.parallels import parallel_lines, seed_on
-from vlafp_jax.matching.probes import CLEAR_FACTOR, probes, tuned, unexplained
+from vlafp_jax.matching.probes import probes, tuned, unexplained
 from vlafp_jax.matching.scoring import Calibration
-from vlafp_jax.matching.seeds import (
-    HIT,
-    HIT_FACTOR,
-    SUPPORT_SECONDS,
-    Seed,
-    find_hits,
-    rank_seeds,
-)
+from vlafp_jax.matching.seeds import SUPPORT_SECONDS, Seed, rank_seeds
 from vlafp_jax.matching.track import EDGE_SECONDS, STRONG, Track, line_through, segment_weight
 from vlafp_jax.matching.windows import QueryWindows, View
 from vlafp_jax.records import Fingerprints, Library
@@ -32,9 +26,8 @@ _MOST_SEEDS = 64  # strong ones are not rationed below this
 _SEEDS_PER_REFERENCE = 4
 _SHORT_EVIDENCE = 2.0  # for each segment of a reference too short to gather the usual least
 _MOST_REALIGNED, _ELSEWHERE_SECONDS, _BETTER_LINE = 3, 600.0, 1.06
-_LEAST_REPEAT_SECONDS = 2.0
 _LAG_SECONDS = 1.5  # by which an open track's last segment trails the query
-_ALONE = 0.7  # similarity
+_CLEAR, _ALONE = 0.6, 0.7  # similarities that need no probes, and that leave no room for more
 _FEWEST_ROUGH_SEGMENTS = 6
 _GLANCE_SECONDS, _GLANCE_SHARE = 1.5, 0.6  # of the least evidence, which a probe's seed must show
 
@@ -66,10 +59,10 @@ class Tracker:
         self._batch = round(effort.rounds_at_once * self._round * self.windows.step * self._rate)
         # Rounds end a little early, so that their last windows are complete when their sound is.
         self._round_end = self._round - math.ceil(calibration.window_seconds / self.windows.step)
-        self._samples = self._searched = self._probed = 0
+        self._samples = self._searched = 0
         self.needed_from = math.inf  # the start of the earliest ended track that is still in play
         self._pending: list[np.ndarray] = []
-        self._hits = self._probe_hits = np.empty(0, HIT)
+        self._lookup = Lookup(library, self.windows, self._chance, repeats=repeats)
         self._recent: list[Track] = []  # ended, but their hits must not start new tracks
         self.open: list[Track] = []
 
@@ -118,10 +111,8 @@ class Tracker:
         self._pending = []
         fresh = range(self._searched, windows.complete(final=final))
         self._searched = fresh.stop
-        if self._effort.is_stream:
-            self._search({windows.plain: fresh[1 - fresh.start % 2 :: 2]})
-        else:
-            self._search({windows.plain: fresh})
+        odd = fresh[1 - fresh.start % 2 :: 2]
+        self._lookup.add({windows.plain: odd if self._effort.is_stream else fresh})
         while self._round_end < fresh.stop:
             yield self._advance(self._round_end, final=False)
             self._round_end += self._round
@@ -132,7 +123,7 @@ class Tracker:
         needed = min([self.needed_from, *(track.start for track in self.open)]) - EDGE_SECONDS
         oldest = min(max(needed, since - _HISTORY_SECONDS), since - effort.look_back_seconds)
         windows.first, windows.end = max(windows.first, int(oldest / windows.step)), end
-        self._hits = self._hits[self._hits["time"] > since - SUPPORT_SECONDS]
+        self._lookup.forget_until(since - SUPPORT_SECONDS)
         self._recent = [track for track in self._recent if track.end > since - SUPPORT_SECONDS]
         ended: list[Track] = []
         following, self.open = self.open, []
@@ -140,8 +131,8 @@ class Tracker:
             is_young = since - track.start < _YOUNG_SECONDS
             renewed = self._start(track.seed) if is_young else None
             self._follow(renewed or track, ended, final=final)
-        if effort.is_stream:
-            self._probe_ahead(fresh)
+        if effort.is_stream and fresh and not self._is_filled():
+            self._lookup.add_probes(fresh, self._searched, effort)
         self._try(self._seeds(since), ended, final=final)
         if not effort.is_stream:
             self._probe(fresh, ended, final=final)
@@ -151,29 +142,13 @@ class Tracker:
             self._try_as_whole(track, 1, ended, final=final)
         return ended
 
-    def _probe_ahead(self, fresh: range) -> None:
-        """Add the probes' hits for this round, unless a track explains it.
-
-        Later rounds' are looked up with them and kept apart, which changes only the speed.
-        """
-        if not fresh or self._is_filled():
-            return
-        if self._probed < fresh.stop:
-            ahead = range(max(self._probed, fresh.start), self._searched)
-            found = self._look_up(probes(self.windows, ahead, self._effort))
-            self._probed, self._probe_hits = ahead.stop, np.concatenate([self._probe_hits, found])
-        places = np.rint(self._probe_hits["time"] / self.windows.step)
-        own = self._probe_hits[(places >= fresh.start) & (places < fresh.stop)]
-        self._hits = np.concatenate([self._hits, own])
-        self._probe_hits = self._probe_hits[places >= fresh.stop]
-
     def _is_filled(self) -> bool:
         """Whether a strong track is heard clearly through all of this round."""
-        seconds, level = self._effort.round_seconds, CLEAR_FACTOR * self._chance
+        seconds = self._effort.round_seconds
         return any(
             track.start < self.now - seconds
             and track.end > self.now - _LAG_SECONDS
-            and track.similarities[track.outermost(1, seconds)].mean() > level
+            and track.similarities[track.outermost(1, seconds)].mean() > _CLEAR
             and track.evidence > STRONG
             for track in self.open
         )
@@ -183,8 +158,8 @@ class Tracker:
         windows, since = self.windows, fresh.start * self.windows.step
 
         def look_up(wanted: Mapping[View, Sequence[int]]) -> None:
-            self._hits = self._hits[:0]
-            self._search(wanted)
+            self._lookup.forget_until(math.inf)
+            self._lookup.add(wanted)
             self._try(self._seeds(since), ended, final=final, ration=self._effort.seeds // 4)
 
         strong = (t for t in (*self.open, *self._recent) if t.evidence > STRONG)
@@ -194,24 +169,10 @@ class Tracker:
             if best and best.pitch and best.evidence > STRONG / 2:
                 look_up({best.view: fresh})
 
-    def _search(self, wanted: Mapping[View, Sequence[int]]) -> None:
-        self._hits = np.concatenate([self._hits, self._look_up(wanted)])
-
-    def _look_up(self, wanted: Mapping[View, Sequence[int]]) -> np.ndarray:
-        windows = self.windows
-        windows.encode(wanted)
-        vectors = np.concatenate([windows.vectors(*each) for each in wanted.items()])
-        times = np.concatenate([np.array(each) for each in wanted.values()]) * windows.step
-        pitches = np.repeat([view.pitch for view in wanted], [*map(len, wanted.values())])
-        hits = find_hits(self._library, vectors, times, pitches, self._chance * HIT_FACTOR)
-        if self._repeats and len(hits):
-            places = self._library.fingerprints(0).centres[hits["segment"]]
-            hits = hits[places < hits["time"] - _LEAST_REPEAT_SECONDS]
-        return hits
-
     def _seeds(self, since: float) -> Iterator[Seed]:
+        hits = self._lookup.hits
         return rank_seeds(
-            self._hits[self._hits["time"] < self.now - self.windows.step / 2],
+            hits[hits["time"] < self.now - self.windows.step / 2],
             self._effort.reach,
             since=since - self.windows.step / 2,
             chance=self._chance,

@@ -14,9 +14,11 @@ from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.training.augment import Augmenter
 from vlafp_jax.training.corpus import Corpus
+from vlafp_jax.training.families import Family, families
 from vlafp_jax.training.score_fit import fit_score
 from vlafp_jax.training.sources import Sources
-from vlafp_jax.training.trials import Family, Trial, TrialBench, families
+from vlafp_jax.training.trial_channel import Channel
+from vlafp_jax.training.trials import Trial, TrialBench
 
 _log = logging.getLogger(__name__)
 _CHANCE_QUANTILE = 0.98
@@ -92,8 +94,9 @@ class Survey:
         self, family: Family, augmenter: Augmenter, voices: Corpus | None, rng: np.random.Generator
     ) -> TrialBench:
         """A user's composers are not in the cohort, so the family's own are taken out of it."""
-        bench = TrialBench(Fingerprinter(self.weights), family, augmenter, voices, rng)
-        bench.strangers = [each.recordings[0] for each in self._families if each is not family]
+        strangers = [each.recordings[0] for each in self._families if each is not family]
+        channel = Channel.of(family, augmenter, voices, strangers)
+        bench = TrialBench(Fingerprinter(self.weights), family, channel, rng)
         unrelated = np.array([folder != family.folder for folder in self._folders])
         if unrelated.mean() > 0.5:
             bench.cohort = bench.cohort[unrelated]

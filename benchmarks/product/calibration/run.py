@@ -25,8 +25,9 @@ from vlafp_jax.training.augment import Augmenter
 from vlafp_jax.training.calibration import Survey, run_trials
 from vlafp_jax.training.config import Augmentation
 from vlafp_jax.training.corpus import Corpus, load_corpus
+from vlafp_jax.training.families import Family, families
 from vlafp_jax.training.score_fit import Trials, fit_score
-from vlafp_jax.training.trials import Family, Trial, TrialBench, families
+from vlafp_jax.training.trials import Trial, TrialBench
 
 Result = TypeVar("Result")
 

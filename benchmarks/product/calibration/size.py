@@ -18,8 +18,9 @@ from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
+from vlafp_jax.training.families import Family
 from vlafp_jax.training.score_fit import FALSE_PER_CLIP, level_passed_by
-from vlafp_jax.training.trials import Family, Trial, TrialBench
+from vlafp_jax.training.trials import Trial, TrialBench
 
 _log = logging.getLogger(__name__)
 _CLIP_SECONDS = (3, 1, 3, 5)
