@@ -21,8 +21,10 @@ from tests.matching.scenes import (
     sound,
     through_ffmpeg,
 )
+from vlafp_jax.audio.frames import compute_frames
 from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching import Monitor, match_clip
+from vlafp_jax.matching.windows import QueryWindows, thinned
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.training import effects
 from vlafp_jax.training.stretch import change_speed
@@ -253,3 +255,14 @@ def test_the_first_shipped_weights_still_identify_with_their_old_calibration():
     known, unknown = (rough(cut(sound(100, seed), 20, 25)) for seed in (30, 31))
     assert len(match_clip(fingerprinter, references, known, query="")) == 1
     assert match_clip(fingerprinter, references, unknown, query="") == []
+
+
+@pytest.mark.parametrize("asked", [range(0, 1), range(3, 10), range(4, 9), range(20, 31)])
+def test_a_window_that_a_stream_leaves_out_is_the_blend_of_its_neighbours(asked):
+    windows = QueryWindows(engine(), 0.96)
+    windows.append(compute_frames(sound(20, 0), engine().weights.front_end).power)
+    windows.end = 40
+    for number, vector in zip(asked, windows.roughly(windows.plain, asked), strict=True):
+        parts = [number] if thinned(range(number, number + 1)) else [number - 1, number + 1]
+        blend = windows.vectors(windows.plain, parts).sum(axis=0)
+        np.testing.assert_allclose(vector, blend / np.linalg.norm(blend), atol=1e-5)

@@ -33,7 +33,7 @@ class Effort:
     least_evidence: float  # and for its line to be followed
     probe_stride: int  # each other view is looked up for one window in this many
     look_back_seconds: float  # how far a track that starts late can reach
-    is_stream: bool  # look up every second window, and hear in full only what is promising
+    is_stream: bool  # look up two windows in three, and hear in full only what is promising
 
 
 # Strides are prime, so that the probes drift through every phase of a reference's segments.

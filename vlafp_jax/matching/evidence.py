@@ -54,6 +54,11 @@ class Evidence(NamedTuple):
     # Most of a spot: worth a row even if it lacks the peaks, so that its verdict can say so.
     is_version: bool = False
 
+    @property
+    def has_one_place(self) -> bool:
+        """In its reference."""
+        return self.is_whole or self.is_version
+
 
 def weigh(track: Track, part: slice, cohort: np.ndarray, query_seconds: float) -> Evidence:
     """`query_seconds` is infinite for a stream."""

@@ -10,13 +10,15 @@ from vlafp_jax.matching.track import Track
 from vlafp_jax.matching.windows import pitch_factor
 from vlafp_jax.sketch import BANDS_IN_RANGE, COMPACT_SECONDS, RANGES, read_sketch, spectrum
 
-MEASURES = 25  # of each peak
+MEASURES = 30  # of each peak
 _MOST_ROWS = 64
 _OUTER_SHARE = 0.375  # of a segment's length, that is read beyond the outermost one's middle
 _RANGE_DB = 70.0
 _GAIN_QUANTILE = 0.35
 _OFFSETS = np.arange(-5, 6)  # bands that are read around a peak
 _MOST_DEVIATIONS = 5
+_SURPLUS_DB, _OTHER_MOMENT_SECONDS = (-25, 12), 0.5
+_NEARNESS = np.exp(-np.square(np.arange(BANDS_IN_RANGE, dtype=np.float32).clip(0, 9) / 1.5))
 
 
 def measure_peaks(track: Track, part: slice) -> np.ndarray | None:
@@ -39,7 +41,9 @@ def measure_peaks(track: Track, part: slice) -> np.ndarray | None:
     heard = _spectra(track, times + lag * step / line.tempo * np.array([[0], [-1], [1]]))
     similarities = np.vecdot(track.heard_as[part], reference.vectors[part])
     swings = np.interp(places, centres, similarities - similarities.mean())
-    return compare(peaks.bands[nearby], peaks.levels[nearby].astype(np.float32), heard, swings)
+    return compare(
+        peaks.bands[nearby], peaks.levels[nearby].astype(np.float32), heard, swings, places
+    )
 
 
 def _spectra(track: Track, times: np.ndarray) -> np.ndarray:
@@ -55,7 +59,7 @@ def _spectra(track: Track, times: np.ndarray) -> np.ndarray:
 
 
 def compare(
-    bands: np.ndarray, levels: np.ndarray, heard: np.ndarray, swings: np.ndarray
+    bands: np.ndarray, levels: np.ndarray, heard: np.ndarray, swings: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
     """`bands` and `levels` are [3, rows, RANGES], and `heard` is [3, rows, bands]: each for the
     rows themselves, a moment earlier and a moment later. `swings` is the rows' similarity."""
@@ -69,6 +73,8 @@ def compare(
     highest, floor = ranges.max(axis=2), ranges.mean(axis=2)
     usual, gain = _middle(level, 0), _gain(found - level, level)
     surplus = found - level - gain
+    bounded, lasting = np.clip(surplus, *_SURPLUS_DB), heard[0].mean(axis=0)
+    colouring, witnesses = _elsewhere(bounded, band, times)
     measures = (
         # Is the peak there, as loud as the channel should make it?
         surplus / 6,
@@ -83,13 +89,19 @@ def compare(
         np.abs(below - above) / 6,
         (found - found_before) / 7,
         (found - found_after) / 7,
-        (found - heard[0].mean(axis=0)[band]) / 8,
+        (found - lasting[band]) / 8,
         # Could other sound have buried it?
         (level + gain - _middle(floor, 0)) / 10,
         (highest - level - gain) / 6,
         (highest - floor) / 8,
         (gain - _middle(gain, 0)) / 6,
         6 * swings[:, None],
+        # Or does the channel weaken that band throughout, as a small loudspeaker may?
+        colouring / 5,
+        (bounded - colouring) / 5,
+        np.log1p(witnesses) - 1,
+        (lasting[band] - floor.mean(axis=0)) / 4,
+        (heard[0].max(axis=0)[band] - level - gain) / 8,
         # How telling is it? A faint or a held one is less so.
         (level - level.max(axis=1, keepdims=True)) / 12,
         (level - usual) / 7,
@@ -104,6 +116,16 @@ def compare(
     for column, measure in enumerate(measures):
         table[..., column] = measure
     return table.reshape(-1, MEASURES).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+
+
+def _elsewhere(
+    surplus: np.ndarray, band: np.ndarray, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean surplus of the peaks in about the same band at other moments, and their number."""
+    weights = _NEARNESS[np.abs(band[:, None] - band)]
+    weights *= (np.abs(times[:, None] - times) > _OTHER_MOMENT_SECONDS)[..., None]
+    count = weights.sum(axis=1)
+    return (weights * surplus).sum(axis=1) / (count + 0.7), count
 
 
 def _middle(values: np.ndarray, axis: int) -> np.ndarray:

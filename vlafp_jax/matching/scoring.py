@@ -85,7 +85,7 @@ class Calibration:
     def doubt(self, evidence: Evidence, catalog_segments: int = 0) -> float:
         crowding = math.log(max(1.0, catalog_segments / self.segments))
         tries_cost = self.whole_tries_cost
-        if not evidence.is_whole:
+        if not evidence.has_one_place:
             brevity = math.log(max(1.0, _BRIEF_SECONDS / evidence.seconds))
             tries_cost = self.tries_cost + _BREVITY_COST * brevity
         return (

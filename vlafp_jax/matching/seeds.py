@@ -16,7 +16,7 @@ _MOST_CROWDED_WINDOWS = 8
 SUPPORT_SECONDS = 4.0
 _TIME_TOLERANCE = 0.2
 _PROBE_DISCOUNT = 0.7  # probes are too sparse to gather much support, and costly to follow
-_OPENING_WEIGHT = 3  # airings start at a reference's start, and a logo has nothing else to offer
+_OPENING_WEIGHT = 4  # airings start at a reference's start, and a logo has nothing else to offer
 _COMPARED = 16  # hits on either side, in order of reference time
 _OFFSETS = np.r_[-_COMPARED:0, 1 : _COMPARED + 1]
 

@@ -53,7 +53,7 @@ class Track:
         *,
         is_rough: bool = False,
     ) -> None:
-        self.is_rough = is_rough  # heard through every second window only
+        self.is_rough = is_rough  # heard through two windows in three
         self.seed, self.reference_id, self.pitch = seed, seed.reference_id, seed.pitch
         self.reference, self.line, self.chance = reference, line, chance
         self.first = self.last = seed.segment
@@ -208,7 +208,8 @@ class Track:
 
     def _best_pitch(self, rows: np.ndarray, times: np.ndarray, seconds: np.ndarray) -> float:
         best = np.sort(np.argsort(self.similarities[rows])[-_FEW_SEGMENTS:])
-        if self.evidence < STRONG or self.similarities[rows[best]].mean() > _IN_TUNE:
+        is_faint = self.evidence < STRONG and len(self.reference) > _FEW_SEGMENTS
+        if is_faint or self.similarities[rows[best]].mean() > _IN_TUNE:
             return self.pitch
         targets = self.reference.vectors[rows[best]]
 

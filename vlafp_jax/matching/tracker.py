@@ -16,7 +16,7 @@ from vlafp_jax.matching.probes import probes, tuned, unexplained
 from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.seeds import SUPPORT_SECONDS, Seed, rank_seeds
 from vlafp_jax.matching.track import EDGE_SECONDS, STRONG, Track, line_through, segment_weight
-from vlafp_jax.matching.windows import QueryWindows, View
+from vlafp_jax.matching.windows import QueryWindows, View, thinned
 from vlafp_jax.records import Fingerprints, Library
 
 _HISTORY_SECONDS = 1.6 * SHORT_REFERENCE_SECONDS  # so that a slowed spot is there for its verdict
@@ -111,8 +111,7 @@ class Tracker:
         self._pending = []
         fresh = range(self._searched, windows.complete(final=final))
         self._searched = fresh.stop
-        odd = fresh[1 - fresh.start % 2 :: 2]
-        self._lookup.add({windows.plain: odd if self._effort.is_stream else fresh})
+        self._lookup.add({windows.plain: thinned(fresh) if self._effort.is_stream else fresh})
         while self._round_end < fresh.stop:
             yield self._advance(self._round_end, final=False)
             self._round_end += self._round

@@ -14,6 +14,8 @@ from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.model.ops import unit_length
 
 STEP_SECONDS = 0.15
+# Leaving out every second window would, at some tempos, miss every segment of a reference.
+_THINNING = 3
 
 
 class View(NamedTuple):
@@ -21,6 +23,11 @@ class View(NamedTuple):
 
     pitch: float  # semitones that are undone
     frames: int  # in a window
+
+
+def thinned(windows: range) -> list[int]:
+    """Those that a stream encodes before it has reason to listen closely."""
+    return [j for j in windows if j % _THINNING]
 
 
 def pitch_factor(semitones: float) -> float:
@@ -99,12 +106,19 @@ class QueryWindows:
         )
 
     def roughly(self, view: View, windows: range) -> np.ndarray:
-        """Like `vectors` at half the cost: each even window is the blend of its neighbours."""
-        odd = range((windows.start - 1) | 1, ((windows.stop - 1) | 1) + 1, 2)
-        known = self.vectors(view, [min(j, self.end - 1) for j in odd])
-        both = np.empty((2 * len(known) - 1, known.shape[1]), np.float32)
-        both[::2], both[1::2] = known, unit_length(known[:-1] + known[1:])
-        return both[windows.start - odd.start : windows.stop - odd.start]
+        """Like `vectors`, but one that `thinned` leaves out is the blend of its neighbours."""
+        first, stop = windows.start, windows.stop
+        padded = range(first - (first % _THINNING == 0), stop + (stop % _THINNING == 1))
+        vectors = self.vectors(view, [min(j + (j % _THINNING == 0), self._newest) for j in padded])
+        left_out = slice(-padded.start % _THINNING, None, _THINNING)
+        before = vectors[left_out.start - 1 : -1 : _THINNING]
+        vectors[left_out] = unit_length(vectors[left_out] + before)
+        return vectors[first - padded.start : stop - padded.start]
+
+    @property
+    def _newest(self) -> int:
+        """That `thinned` keeps."""
+        return self.end - 1 - (self.end % _THINNING == 1)
 
     def encode(self, wanted: Mapping[View, Sequence[int]]) -> None:
         """Encode several views' windows together, so that they share batches."""

@@ -17,9 +17,10 @@ from vlafp_jax.matching.scoring import Calibration, log_tries
 from vlafp_jax.training.trials import Trial
 
 _UNITS, _PEAK_UNITS, _POOLED = 16, 32, 8
-_STEPS, _BATCH, _SAMPLED_PEAKS = 2400, 128, 72
-_OPTIMIZER = optax.adamw(optax.cosine_decay_schedule(7e-3, _STEPS), weight_decay=0.04)
-_FALSE_WEIGHT, _REMIX_WEIGHT = 6.0, 2.0  # the decisions that matter lie far out in the false tail
+_EPOCHS, _BATCH, _SAMPLED_PEAKS = 18, 128, 72
+_OPTIMIZER = optax.adamw(7e-3, weight_decay=0.04)
+_FALSE_WEIGHT, _REMIX_WEIGHT = 6.0, 1.0  # the decisions that matter lie far out in the false tail
+_USUAL_SECONDS = 4.0
 _EASY_SHARE, _EASY_LOG_ODDS = 0.2, 9.0  # how often examples that are plain anyway are drawn
 # Inputs and outputs are larger than a fresh network's, which would learn that slowly.
 _RIVALRY_GAIN, _POOLED_GAIN, _OUTPUT_GAIN = 30, 3, 2
@@ -46,7 +47,7 @@ def rank(start: Calibration, trials: Sequence[Trial], empty: Network, seed: int)
     rng = np.random.default_rng(seed)
     pairs = [(each, trial) for trial in trials for each in trial.true + trial.false]
     examples = _examples(start, pairs, empty)
-    margins = examples.signs * [start.log_odds(each._replace(peaks=None)) for each, _ in pairs]
+    margins = examples.signs * [start.log_odds(each) for each, _ in pairs]
     often = np.where(margins > _EASY_LOG_ODDS, _EASY_SHARE, 1).astype(np.float32)
     examples = examples._replace(weights=examples.weights / often)
     peaks = [each.peaks for each, _ in pairs if each.peaks is not None]
@@ -54,12 +55,15 @@ def rank(start: Calibration, trials: Sequence[Trial], empty: Network, seed: int)
     firsts, table = np.cumsum(counts) - counts, np.concatenate(peaks) if peaks else None
     params = _initial(len(empty.means), rng, with_peaks=bool(peaks))
     state, sampled = _OPTIMIZER.init(params), None
-    for rows in rng.choice(len(pairs), (_STEPS, _BATCH), p=often / often.sum(dtype=float)):
+    steps = _EPOCHS * len(pairs) // _BATCH
+    drawn = rng.choice(len(pairs), (steps, _BATCH), p=often / often.sum(dtype=float))
+    for rows, pace in zip(drawn, np.cos(np.linspace(0, np.pi / 2, steps)) ** 2, strict=True):
         if table is not None:
             places = np.arange(_SAMPLED_PEAKS) + rng.random((_BATCH, _SAMPLED_PEAKS))
             chosen = firsts[rows, None] + places * counts[rows, None] / _SAMPLED_PEAKS
             sampled = table[chosen.astype(np.int64)]
-        params, state = _step(params, state, _Batch(*(each[rows] for each in examples)), sampled)
+        batch = _Batch(*(each[rows] for each in examples))
+        params, state = _step(params, state, batch, sampled, pace)
     return _as_rule(start, empty, {name: np.array(each, float) for name, each in params.items()})
 
 
@@ -106,8 +110,14 @@ def _examples(
         (_RIVALRY_GAIN * start.rivalry(e), log_tries(e) * (not t.is_stream)) for e, t in pairs
     ]
     signs = [-1 if trial.is_absent else 1 for _, trial in pairs]
-    weights = [(_REMIX_WEIGHT if t.is_remix else _FALSE_WEIGHT) ** t.is_absent for _, t in pairs]
+    weights = [_weight(*pair) for pair in pairs]
     return _Batch(*(np.array(each, np.float32) for each in (features, beside, signs, weights)))
+
+
+def _weight(evidence: Evidence, trial: Trial) -> float:
+    if trial.is_absent:
+        return _REMIX_WEIGHT if trial.is_remix else _FALSE_WEIGHT
+    return max(1.0, evidence.seconds / _USUAL_SECONDS) ** 0.5  # a long airing is the worse loss
 
 
 def _initial(features: int, rng: np.random.Generator, *, with_peaks: bool) -> Params:
@@ -125,7 +135,7 @@ def _initial(features: int, rng: np.random.Generator, *, with_peaks: bool) -> Pa
 
 @jax.jit
 def _step(
-    params: Params, state: Any, batch: _Batch, peaks: np.ndarray | None
+    params: Params, state: Any, batch: _Batch, peaks: np.ndarray | None, pace: float
 ) -> tuple[Params, Any]:
     def loss(params: Params) -> jax.Array:
         def through(name: str, inputs: Any) -> jax.Array:
@@ -140,7 +150,7 @@ def _step(
         return jnp.mean(batch.weights * jax.nn.softplus(-margins))
 
     updates, state = _OPTIMIZER.update(jax.grad(loss)(params), state, params)
-    return optax.apply_updates(params, updates), state
+    return optax.apply_updates(params, jax.tree.map(lambda each: pace * each, updates)), state
 
 
 def _as_rule(start: Calibration, empty: Network, params: Params) -> Calibration:

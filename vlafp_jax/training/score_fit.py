@@ -14,9 +14,9 @@ from vlafp_jax.training.ranking import mean_of, rank, scaling
 from vlafp_jax.training.trials import Trial
 
 _log = logging.getLogger(__name__)
-# About half of the promised 0.5% of clips and one in ten hours: new audio differs from the trials'.
+# These hold for each network alone; their mean, which is the score, errs less.
 FALSE_PER_CLIP = 0.0025
-_FALSE_PASSAGES_PER_HOUR, _FALSE_WHOLES_PER_HOUR = 0.06, 0.003
+_FALSE_PASSAGES_PER_HOUR, _FALSE_WHOLES_PER_HOUR = 0.1, 0.003
 _TAIL = 12
 _FOLDS = 4
 _RETUNED_COST = 1.0  # with peaks, which seldom agree by chance
@@ -113,9 +113,11 @@ def _place(ranking: Calibration, held_out: Sequence[Calibration], trials: Trials
         bias = placed.bias - excess(FALSE_PER_CLIP * len(clips), lambda t, _: not t.is_stream)
         placed = replace(placed, bias=bias)
         passages = excess(
-            _FALSE_PASSAGES_PER_HOUR * hours, lambda t, e: t.is_stream and not e.is_whole
+            _FALSE_PASSAGES_PER_HOUR * hours, lambda t, e: t.is_stream and not e.has_one_place
         )
-        wholes = excess(_FALSE_WHOLES_PER_HOUR * hours, lambda t, e: t.is_stream and e.is_whole)
+        wholes = excess(
+            _FALSE_WHOLES_PER_HOUR * hours, lambda t, e: t.is_stream and e.has_one_place
+        )
         cost = float(np.clip(placed.tries_cost + passages / 4, *_TRIES_COSTS))
         whole_cost = float(np.clip(placed.whole_tries_cost + wholes / 5, *_WHOLE_TRIES_COSTS))
         placed = replace(placed, tries_cost=cost, whole_tries_cost=whole_cost)
