@@ -16,6 +16,6 @@ def get_config() -> TrainConfig:
             "workdir": "runs/stage4",
             "init_weights": "runs/stage3/weights.npz",
             "seed": 4,
-            "steps": 5000,
+            "steps": 3300,
         },
     )

@@ -1,5 +1,6 @@
 """The records that pass between stages."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -9,6 +10,14 @@ import numpy as np
 
 Verdict = Literal["whole", "partial", "altered"]
 Span = tuple[float, float]  # start and end, in seconds
+
+
+def union_seconds(spans: Iterable[Span]) -> float:
+    ordered = sorted(spans)
+    reached = itertools.accumulate((end for _, end in ordered), max, initial=0.0)
+    return sum(
+        max(0, end - max(start, to)) for (start, end), to in zip(ordered, reached, strict=False)
+    )
 
 
 @dataclass(frozen=True)

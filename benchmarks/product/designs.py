@@ -70,7 +70,7 @@ def _material(corpus: Path) -> Material:
     return Material(present, absent, columns)
 
 
-def _credits(weights: Weights, material: Material, clips: int) -> np.ndarray:
+def credits(weights: Weights, material: Material, clips: int) -> np.ndarray:
     """[columns, clips]: the share of the thresholds at which each clip is named rightly."""
     weights = dataclasses.replace(weights, calibration={"chance": _CHANCE})
     fingerprinter, calibration = Fingerprinter(weights), Calibration.of(weights)
@@ -115,18 +115,18 @@ def main() -> None:
     Path(flags.work_dir).mkdir(parents=True, exist_ok=True)
 
     @cache
-    def credits(label: str) -> np.ndarray:
+    def kept(label: str) -> np.ndarray:
         path = Path(flags.work_dir, f"{named[label].identity[:12]}-{flags.clips}.npy")
         if not path.exists():
-            np.save(path, _credits(named[label], material, flags.clips))
+            np.save(path, credits(named[label], material, flags.clips))
         return np.load(path)
 
     first = next(iter(named))
     rows = [
         [
             label,
-            *(f"{100 * share:.1f}" for share in credits(label).mean(axis=1)),
-            bootstrap((credits(label) - credits(first)).ravel()).percent() * (label != first),
+            *(f"{100 * share:.1f}" for share in kept(label).mean(axis=1)),
+            bootstrap((kept(label) - kept(first)).ravel()).percent() * (label != first),
         ]
         for label in named
     ]
@@ -142,7 +142,7 @@ def main() -> None:
         config={label: weights.identity for label, weights in named.items()},
         seed=0,
         data=note,
-        results={label: credits(label).mean(axis=1) for label in named},
+        results={label: kept(label).mean(axis=1) for label in named},
         tables={"all": table},
         folder=flags.results_dir,
     )

@@ -3,6 +3,7 @@ import pytest
 
 from tests.matching.scenes import SECOND, cut, engine, library, monitor, sound
 from vlafp_jax.audio.frames import compute_frames
+from vlafp_jax.matching.peaks import compare
 from vlafp_jax.settings import FrontEnd
 from vlafp_jax.sketch import draw_sketch, is_full, read_sketch
 from vlafp_jax.training import effects
@@ -62,3 +63,15 @@ def test_a_mix_that_has_only_a_reference_s_bed_is_no_airing_of_it(seconds):
     references, filler = library(mixed=mixed), sound(8, 33)
     for heard, rows in (mixed, 1), (effects.mix(mixed, other[: len(mixed)], 0), 1), (bed, 0):
         assert len(monitor(references, filler, cut(heard, 10, 20), filler)) == rows
+
+
+def test_a_peak_that_is_gone_shows_against_the_channel_s_gain_and_one_that_is_buried_does_not():
+    bands = np.broadcast_to(10 + 32 * np.arange(6), (3, 9, 6))
+    heard = np.full((3, 9, 192), -60, np.float32)
+    heard[..., bands[0, 0]] = -7  # the channel's gain
+    heard[:, 2, 10], heard[:, 5, :32] = -25, 5
+    levels, times = np.zeros(bands.shape, np.float32), np.arange(9.0)
+    surplus = 6 * compare(bands, levels, heard, np.zeros(9), times).reshape(9, 6, -1)[..., 0]
+    expected = np.zeros((9, 6))
+    expected[2, 0], expected[5, 0] = -18, 12
+    np.testing.assert_allclose(surplus, expected, atol=1e-4)

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import jax
 import numpy as np
 import pytest
@@ -74,7 +76,7 @@ def test_bfloat16_gives_nearly_float32s_loss_and_gradients(recipe, batch):
 
 
 def test_each_stage_continues_the_last_with_new_batches():
-    first, second, third = (load_recipe(ROOT / "configs" / f"stage{n}.py") for n in (1, 2, 3))
-    assert second.init_weights == f"{first.workdir}/weights.npz"
-    assert len({(each.front_end, each.architecture) for each in (first, second, third)}) == 1
-    assert len({each.seed for each in (first, second, third)}) == 3
+    stages = [load_recipe(ROOT / "configs" / f"stage{n}.py") for n in (1, 2, 3, 4)]
+    assert all(b.init_weights == f"{a.workdir}/weights.npz" for a, b in pairwise(stages))
+    assert len({(each.front_end, each.architecture) for each in stages}) == 1
+    assert len({each.seed for each in stages}) == 4

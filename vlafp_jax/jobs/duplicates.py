@@ -1,11 +1,10 @@
 """Finding the files that hold the same recording."""
 
 import dataclasses
-import itertools
 import tempfile
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.engine import Engine, for_each_file
 from vlafp_jax.jobs.identifying import match_audio
 from vlafp_jax.jobs.indexing import fingerprint_reference
-from vlafp_jax.records import Match, Span
+from vlafp_jax.records import Match, Span, union_seconds
 
 # Where some of a pair is as alike as a copy is, what falls this far short has other sound in it.
 _COPY_SIMILARITY, _SHORT_OF_COPY = 0.85, 0.78
@@ -80,12 +79,14 @@ def _summarize(passages: list[Match], reverse: list[Match], duration: float) -> 
     A voice that only the longer file has is mere noise to the shorter; the reverse search sees it.
     """
     longest = max(passages, key=lambda passage: passage.coverage)
-    heard = _seconds(span for passage in passages for span in _heard(passage)) / duration
-    added = _seconds(span for passage in reverse for span in passage.different) / duration
+    heard = union_seconds(span for passage in passages for span in _heard(passage)) / duration
+    added = union_seconds(span for passage in reverse for span in passage.different) / duration
     similarities = np.array([similarity for _, _, similarity in longest.alignment])
     best = np.quantile(similarities, 0.97)
     uneven = float(np.mean(similarities < _SHORT_OF_COPY * best)) if best > _COPY_SIMILARITY else 0
-    spanned = _seconds((each.reference_start, each.reference_end) for each in passages) / duration
+    spanned = (
+        union_seconds((each.reference_start, each.reference_end) for each in passages) / duration
+    )
     coverage = min(1.0, heard, spanned - added, spanned * (1 - uneven))
     return dataclasses.replace(longest, coverage=max(0.0, coverage))
 
@@ -96,12 +97,3 @@ def _heard(passage: Match) -> Iterator[Span]:
         yield reached, max(reached, min(start, passage.reference_end))
         reached = max(reached, end)
     yield reached, max(reached, passage.reference_end)
-
-
-def _seconds(spans: Iterable[Span]) -> float:
-    """Of their union."""
-    ordered = sorted(spans)
-    reached = itertools.accumulate((end for _, end in ordered), max, initial=0.0)
-    return sum(
-        max(0, end - max(start, to)) for (start, end), to in zip(ordered, reached, strict=False)
-    )

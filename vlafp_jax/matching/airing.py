@@ -1,11 +1,9 @@
 """From a settled play to the record that users see."""
 
-import numpy as np
-
 from vlafp_jax.matching.plays import Play
 from vlafp_jax.matching.presence import examine
 from vlafp_jax.matching.windows import QueryWindows
-from vlafp_jax.records import Label, Match
+from vlafp_jax.records import Label, Match, union_seconds
 
 _MOST_PLOTTED = 400
 
@@ -17,9 +15,7 @@ def to_match(
     reference, presence = play.reference, examine(play, windows, seconds)
     query_start = max(0.0, play.passages[0].opening.query_time_of(presence.start))
     query_end = min(seconds, play.passages[-1].closing.query_time_of(presence.end))
-    unheard = np.zeros(1 + int(reference.duration * 100), bool)  # by hundredths, as spans overlap
-    for start, end in presence.missing + presence.different:
-        unheard[round(start * 100) : round(end * 100) + 1] = True
+    unheard = union_seconds(presence.missing + presence.different)
     points = [
         (
             float(each.track.peak_times[i]),
@@ -38,7 +34,7 @@ def to_match(
         reference_end=presence.end,
         score=score,
         tempo=play.longest.tempo,
-        coverage=float(1 - unheard.mean()),
+        coverage=max(0.0, 1 - unheard / reference.duration),
         alignment=tuple(points[:: len(points) // _MOST_PLOTTED + 1]),
         reference_id=label.reference_id,
         verdict=presence.verdict,
