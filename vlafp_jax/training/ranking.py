@@ -17,7 +17,7 @@ from vlafp_jax.matching.scoring import Calibration, log_tries
 from vlafp_jax.training.trials import Trial
 
 _UNITS, _PEAK_UNITS, _POOLED = 16, 32, 8
-_EPOCHS, _BATCH, _SAMPLED_PEAKS = 18, 128, 72
+_EPOCHS, _LEAST_STEPS, _BATCH, _SAMPLED_PEAKS = 18, 1000, 128, 72
 _OPTIMIZER = optax.adamw(7e-3, weight_decay=0.04)
 _FALSE_WEIGHT, _REMIX_WEIGHT = 6.0, 1.0  # the decisions that matter lie far out in the false tail
 _USUAL_SECONDS = 4.0
@@ -55,7 +55,7 @@ def rank(start: Calibration, trials: Sequence[Trial], empty: Network, seed: int)
     firsts, table = np.cumsum(counts) - counts, np.concatenate(peaks) if peaks else None
     params = _initial(len(empty.means), rng, with_peaks=bool(peaks))
     state, sampled = _OPTIMIZER.init(params), None
-    steps = _EPOCHS * len(pairs) // _BATCH
+    steps = max(_LEAST_STEPS, _EPOCHS * len(pairs) // _BATCH)
     drawn = rng.choice(len(pairs), (steps, _BATCH), p=often / often.sum(dtype=float))
     for rows, pace in zip(drawn, np.cos(np.linspace(0, np.pi / 2, steps)) ** 2, strict=True):
         if table is not None:
