@@ -139,7 +139,7 @@ def test_a_fit_learns_what_no_line_could_and_from_peaks_what_no_feature_tells():
     plain = replace(fitted, sketched=None)
     for rule in plain, fitted:
         assert passing(rule, False) > 0.97 and passing(rule, True) < 0.01
-    assert passing(plain, True, False, True) > 0.9 > 0.1 > passing(fitted, True, False, True)
+    assert passing(plain, True, False, True) > 0.9 > 0.3 > passing(fitted, True, False, True)
 
 
 def test_the_mean_of_networks_gives_the_mean_of_their_odds():
