@@ -17,6 +17,9 @@ LEAST_COHERENCE = 0.2  # a copy gives 1, and a second of unrelated sound about 0
 _BAND_HZ = (100, 4000)
 _SEARCH_SECONDS = 0.5
 _LEAST_SECONDS = 0.5
+_PART_SECONDS, _LEAST_PART_COHERENCE = 2.0, 0.5
+
+Place = tuple[Path, float]  # a file, and a time in it
 
 
 def is_shared(entry: Entry, pieces: Sequence[Piece], path_of: Callable[[str], Path]) -> bool:
@@ -26,13 +29,25 @@ def is_shared(entry: Entry, pieces: Sequence[Piece], path_of: Callable[[str], Pa
     for piece in pieces:
         if piece.source != entry.reference and (both := overlap(piece, entry)) >= _LEAST_SECONDS:
             start = max(piece.start, entry.start)
-            at = piece.source_start + (start - piece.start) * piece.tempo
-            source = _read(path_of(piece.source), at, both * piece.tempo)
-            at = entry.reference_start + (start - entry.start) * piece.tempo - _SEARCH_SECONDS
-            around = _read(path_of(entry.reference), at, both * piece.tempo + 2 * _SEARCH_SECONDS)
-            if coherence(source, around) >= LEAST_COHERENCE:
+            source = path_of(piece.source), piece.source_start + (start - piece.start) * piece.tempo
+            at = entry.reference_start + (start - entry.start) * piece.tempo
+            if _agree(source, (path_of(entry.reference), at), both * piece.tempo):
                 return True
     return False
+
+
+def _agree(source: Place, reference: Place, seconds: float) -> bool:
+    """Throughout, or plainly in one part: a row may run on past the sentence that is shared."""
+
+    def along(offset: float, length: float) -> float:
+        excerpt = _read(source[0], source[1] + offset, length)
+        start = reference[1] + offset - _SEARCH_SECONDS
+        return coherence(excerpt, _read(reference[0], start, length + 2 * _SEARCH_SECONDS))
+
+    offsets = np.arange(0, seconds - _PART_SECONDS, _PART_SECONDS / 2)
+    return along(0, seconds) >= LEAST_COHERENCE or any(
+        along(offset, _PART_SECONDS) >= _LEAST_PART_COHERENCE for offset in offsets
+    )
 
 
 def coherence(excerpt: np.ndarray, around: np.ndarray) -> float:

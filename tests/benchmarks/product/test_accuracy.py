@@ -171,6 +171,9 @@ def test_only_a_waveform_in_common_is_shared_audio(workshop):
     for at, expected in (7.2, True), (1, False):
         entry = Entry("mix.wav", 10, 14, reference_start=at)
         assert is_shared(entry, heard, workshop.reference_path) is expected
+    workshop.references([Recording("quote.wav", "music", np.concatenate([a[: 3 * RATE], b, c, c]))])
+    longer = [Piece("music0.wav", 0, 20, source_start=0, indexed=False)]
+    assert is_shared(Entry("quote.wav", 0, 20, reference_start=0), longer, workshop.reference_path)
     chord = sum(np.sin(hz * np.arange(2 * RATE) / RATE * 2 * np.pi) for hz in (220, 277, 330))
     first, second = chord + 0.01 * np.random.default_rng(0).normal(size=(2, len(chord)))
     assert np.corrcoef(first, second)[0, 1] > 0.99
