@@ -88,11 +88,12 @@ def test_a_long_file_indexed_in_parts_is_stored_as_if_whole(shipped, tmp_path):
     with Catalog.create(tmp_path / "catalog") as catalog:
         (reference,) = catalog.index(tmp_path / "long.wav")
     with Store.open(tmp_path / "catalog") as store:
-        stored = store.fingerprints(1)
+        stored, codec = store.fingerprints(1), store.codec
     weights = shipped.weights
     frames = compute_frames(sound, weights.front_end)
     spans = segment_frames(frames, weights.segmentation, weights.front_end)
     spans = spans[audible(frames.mel, spans)]
     assert reference.duration == 350
     assert stored.starts == pytest.approx(weights.front_end.to_seconds(spans)[:, 0], abs=1e-3)
-    assert np.sum(stored.vectors * shipped.embedder.embed(frames.mel, spans), axis=1).min() > 0.99
+    whole = codec.decode(codec.encode(shipped.embedder.embed(frames.mel, spans)))
+    assert np.vecdot(stored.vectors, whole).min() > 0.999
