@@ -50,10 +50,8 @@ class Fingerprinter:
             opening.append(np.array(block))
             samples += len(block)
             if samples > SHORT_REFERENCE_SECONDS * self.sample_rate:
-                whole, sketcher = (
-                    itertools.chain(opening, remaining),
-                    CompactSketcher(self.weights.front_end),
-                )
+                whole = itertools.chain(opening, remaining)
+                sketcher = CompactSketcher(self.weights.front_end)
                 yield from self._parts(whole, self.segmentation, sketcher)
                 return
         hop = self.segmentation.hop_seconds / SHORT_REFERENCE_DENSITY

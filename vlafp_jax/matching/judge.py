@@ -66,9 +66,10 @@ class Judge:
         key = track, part.start, part.stop
         if key not in self._scores:
             evidence = weigh(track, part, self.cohort, self.query_seconds)
-            if self._score(evidence) >= self.threshold:
-                evidence = with_rivals(evidence, track, part, self.library)
-            self._scores[key] = self._score(evidence)
+            odds = self._log_odds(evidence)
+            if probability(odds) >= self.threshold:
+                odds = self._log_odds(with_rivals(evidence, track, part, self.library))
+            self._scores[key] = probability(odds)
         return self._scores[key]
 
     def convinces(self, passage: Passage) -> bool:
@@ -85,9 +86,9 @@ class Judge:
         if not self.tracker.has_least_evidence(track):
             score = 0.0
         elif track.evidence < _PROMISING:
-            evidence = weigh(track, track.heard, self.cohort, self.query_seconds)
-            if self._score(evidence, _HOPELESS) < self.threshold:
-                score = self._score(evidence)
+            odds = self._log_odds(weigh(track, track.heard, self.cohort, self.query_seconds))
+            if probability(_HOPELESS + odds) < self.threshold:
+                score = probability(odds)
         if score is None:
             track.polish()
         passage = Passage.of(track, self.tracker.seconds)
@@ -95,8 +96,8 @@ class Judge:
             self._scores[track, passage.segments.start, passage.segments.stop] = score
         return passage
 
-    def _score(self, evidence: Evidence, bonus: float = 0.0) -> float:
-        return probability(bonus + self.calibration.log_odds(evidence, self.library.segment_count))
+    def _log_odds(self, evidence: Evidence) -> float:
+        return self.calibration.log_odds(evidence, self.library.segment_count)
 
     def _winners(self, reference_ids: set[int]) -> list[Play]:
         def reference_of(passage: Passage) -> int:
