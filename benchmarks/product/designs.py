@@ -80,9 +80,8 @@ def credits(weights: Weights, material: Material, clips: int) -> np.ndarray:
     )
 
     def strongest(query: np.ndarray) -> tuple[float, int]:
-        tracker = Tracker(fingerprinter, library, calibration, _EFFORT)
-        rounds = [*tracker.feed(query), *(ended for ended, _ in tracker.finish())]
-        return max(((t.evidence, t.reference_id) for r in rounds for t in r), default=(0.0, -1))
+        tracks = Tracker(fingerprinter, library, calibration, _EFFORT).tracks_in(query)
+        return max(((each.evidence, each.reference_id) for each in tracks), default=(0.0, -1))
 
     def tried(audio: Corpus, column: Column) -> np.ndarray:
         rng, outcomes = np.random.default_rng(0), []

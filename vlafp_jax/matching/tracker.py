@@ -105,6 +105,11 @@ class Tracker:
         yield from ((ended, False) for ended in self._rounds(final=True))
         yield self._advance(self._searched, final=True), True
 
+    def tracks_in(self, samples: np.ndarray) -> list[Track]:
+        """All those of a whole query, unjudged."""
+        rounds = [*self.feed(samples), *(ended for ended, _ in self.finish())]
+        return [track for ended in rounds for track in ended]
+
     def _rounds(self, *, final: bool) -> Iterator[list[Track]]:
         windows = self.windows
         windows.append(self._framer.feed(np.concatenate(self._pending)).power)

@@ -225,8 +225,7 @@ class TrialBench:
     def _tracks(self, query: np.ndarray, library: Library, effort: Effort) -> list[Track]:
         tracker = Tracker(self._fingerprinter, library, self.calibration, effort)
         tracker.needed_from = 0
-        rounds = [*tracker.feed(query), *(ended for ended, _ in tracker.finish())]
-        return [track for ended in rounds for track in ended]
+        return tracker.tracks_in(query)
 
     def _promising(self, tracks: list[Track], seconds: float) -> list[Track]:
         """The weak ones never decide a threshold, and describing them would take most time."""
