@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
+from vlafp_jax.quantiles import median
+
 Verdict = Literal["whole", "partial", "altered"]
 Span = tuple[float, float]  # start and end, in seconds
 
@@ -51,7 +53,7 @@ class Fingerprints:
     @cached_property
     def layout(self) -> tuple[float, float]:
         """The usual time between segments, and their usual length."""
-        length = float(np.median(self.ends - self.starts))
+        length = median(self.ends - self.starts)
         steps = np.diff(self.centres)
         steps = steps[steps < 2 * length]  # not across silence
         return float(steps.mean()) if len(steps) else length, length

@@ -1,4 +1,4 @@
-"""Ordered work on a few threads."""
+"""Ordered work on a few threads, and the settings of a process that computes."""
 
 import functools
 import os
@@ -11,6 +11,8 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+ONE_BLAS_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_LARGEST_REUSED_BYTES = 16 << 20
 _MOST_HELPERS = 3  # a step of the matcher does not split into more parts than this serves
 
 
@@ -18,6 +20,11 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def keep_freed_memory() -> None:
+    """glibc returns arrays to the system, page faults and all, until it has freed a larger one."""
+    bytes(_LARGEST_REUSED_BYTES)
 
 
 def map_with_help(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

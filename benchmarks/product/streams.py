@@ -1,6 +1,7 @@
 """Monitoring for a long time, and many streams at once."""
 
 import json
+import os
 import tempfile
 import threading
 import time
@@ -27,6 +28,7 @@ from vlafp_jax.monitoring.events import Airing, Gap
 from vlafp_jax.monitoring.many_sources import Run
 from vlafp_jax.monitoring.one_source import Watcher
 from vlafp_jax.monitoring.one_stretch import Options
+from vlafp_jax.threads import keep_freed_memory, usable_cores
 
 SPOT_SECONDS, SLOT_SECONDS = 15, 60  # one airing a minute
 STREAM_BIT_RATE = 128_000
@@ -36,6 +38,7 @@ STREAM_BIT_RATE = 128_000
 class Config:
     hours: tuple[float, ...] = (1, 10)
     streams: int = 8
+    streams_on_one_core: int = 100
     warm_up_seconds: float = 15
     measured_seconds: float = 60
     spots: int = 100
@@ -51,6 +54,8 @@ class Memory(NamedTuple):
 
 
 class Load(NamedTuple):
+    streams: int
+    cores: int
     cpu_seconds: float
     audio_seconds: float
     airings: int
@@ -119,9 +124,19 @@ def serve(data: bytes, streams: int) -> Iterator[list[str]]:
             server.shutdown()
 
 
-def measure_load(config: Config, folder: Path, loop: np.ndarray) -> Load:
-    data = encode_mp3(loop, 44_100, "stereo", STREAM_BIT_RATE)
-    with Store.open(folder / "catalog") as store, serve(data, config.streams) as addresses:
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """This thread, and those that it starts."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def measure_load(config: Config, folder: Path, data: bytes, streams: int) -> Load:
+    with Store.open(folder / "catalog") as store, serve(data, streams) as addresses:
         options = Options(choose_threshold(None))
         run = Run(
             Watcher(Engine(store.weights), store, options, threading.Event()),
@@ -133,7 +148,7 @@ def measure_load(config: Config, folder: Path, loop: np.ndarray) -> Load:
         with closing(run.events()) as events:
             for event in events:
                 heard = sum(source.seconds for source in run.progress)
-                if heard >= config.streams * (
+                if heard >= streams * (
                     config.warm_up_seconds + len(marks) * config.measured_seconds
                 ):
                     marks.append((time.process_time(), heard))
@@ -145,7 +160,7 @@ def measure_load(config: Config, folder: Path, loop: np.ndarray) -> Load:
                 if marks and isinstance(event, Airing) and event.utc_end:
                     delays.append(time.time() - event.utc_end.timestamp())
     cpu, audio = np.subtract(marks[1], marks[0]).tolist()
-    return Load(cpu, audio, len(delays), gaps, max(delays, default=None))
+    return Load(streams, usable_cores(), cpu, audio, len(delays), gaps, max(delays, default=None))
 
 
 def run_benchmark(config: Config, results_dir: Path) -> dict[str, Table]:
@@ -153,11 +168,18 @@ def run_benchmark(config: Config, results_dir: Path) -> dict[str, Table]:
         loop = prepare(config, Path(scratch))
         # First, while this process is small: a child's peak starts from its parent's.
         memory = measure_memory(config, Path(scratch), loop)
-        with threadpool_limits(1, "blas"):  # as the command does
-            load = measure_load(config, Path(scratch), loop)
-    tables = _tables(config, memory, load)
+        mp3 = encode_mp3(loop, 44_100, "stereo", STREAM_BIT_RATE)
+        keep_freed_memory()  # these two as the command does
+        with threadpool_limits(1, "blas"):
+            loads = [measure_load(config, Path(scratch), mp3, config.streams)]
+            if config.streams_on_one_core and hasattr(os, "sched_setaffinity"):
+                with on_one_core():
+                    loads.append(
+                        measure_load(config, Path(scratch), mp3, config.streams_on_one_core)
+                    )
+    tables = _tables(config, memory, loads)
     data = {"audio": "synthetic", "spots": config.spots, "spot_seconds": SPOT_SECONDS}
-    results = {"memory": memory, "live": load}
+    results = {"memory": memory, "live": loads[0], "one_core": loads[1:]}
     write_result(
         "streams",
         config=config,
@@ -170,9 +192,7 @@ def run_benchmark(config: Config, results_dir: Path) -> dict[str, Table]:
     return tables
 
 
-def _tables(config: Config, memory: Sequence[Memory], load: Load) -> dict[str, Table]:
-    cost = load.cpu_seconds / load.audio_seconds
-    delay = "-" if load.worst_delay is None else f"{load.worst_delay:.1f} s"
+def _tables(config: Config, memory: Sequence[Memory], loads: Sequence[Load]) -> dict[str, Table]:
     return {
         "memory": Table(
             ["source", "peak memory", "against the first", "airings logged", "true airings"],
@@ -191,32 +211,35 @@ def _tables(config: Config, memory: Sequence[Memory], load: Load) -> dict[str, T
         "live": Table(
             [
                 "streams run",
+                "cores",
                 "CPU for 1 s of audio",
                 "streams a core",
                 "airings",
                 "longest delay",
                 "gaps",
             ],
-            [
-                [
-                    config.streams,
-                    f"{1000 * cost:.1f} ms",
-                    int(1 / cost),
-                    load.airings,
-                    delay,
-                    load.gaps,
-                ]
-            ],
+            [*map(_row, loads)],
             "128 kbit/s stereo MP3 over loopback HTTP in real time, for "
             f"{config.measured_seconds:g} s. Streams a core is the inverse of the CPU cost (the "
-            "server's included), not a run of that many. The delay is from an airing's end to its "
-            "record.",
+            "server's included). The delay is from an airing's end to its record.",
         ),
     }
 
 
+def _row(load: Load) -> list[object]:
+    cost = load.cpu_seconds / load.audio_seconds
+    delay = "-" if load.worst_delay is None else f"{load.worst_delay:.1f} s"
+    rate = f"{1000 * cost:.1f} ms", int(1 / cost)
+    return [load.streams, load.cores, *rate, load.airings, delay, load.gaps]
+
+
 def main(_: Sequence[str]) -> None:
     given = flags.FLAGS
-    config = Config(hours=tuple(map(float, given.hours)), streams=given.streams, seed=given.seed)
+    config = Config(
+        hours=tuple(map(float, given.hours)),
+        streams=given.streams,
+        streams_on_one_core=given.streams_on_one_core,
+        seed=given.seed,
+    )
     for table in run_benchmark(config, Path(given.results_dir)).values():
         print(table.markdown(), end="\n\n")

@@ -11,9 +11,10 @@ import pytest
 from tests.places import ROOT
 from vlafp_jax.matching import MemoryLibrary
 from vlafp_jax.matching.evidence import Evidence, Features, weigh, with_rivals
+from vlafp_jax.matching.line import Line
 from vlafp_jax.matching.network import Network
 from vlafp_jax.matching.peaks import MEASURES
-from vlafp_jax.matching.scoring import Calibration
+from vlafp_jax.matching.scoring import DEFAULT_SCORE_PATH, Calibration
 from vlafp_jax.matching.texture import Texture
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.records import Fingerprints
@@ -44,13 +45,21 @@ def heard_exactly(*vectors):
         reference=reference,
         heard_as=reference.vectors,
         times=reference.centres,
-        line=SimpleNamespace(tempo=1),
+        line=Line(0, 0, 1),
+        fitted=lambda part: Line(0, 0, 1),
+        peak_times=reference.centres,
+        traces=np.ones(len(vectors)),
+        contrasts=np.ones(len(vectors)),
+        first=0,
+        last=len(vectors) - 1,
+        start=0,
+        end=len(vectors),
         best_stretch=lambda part: part,
         texture=Texture(frames, *np.ones((4, len(frames)))),
         spacing=1,
         weight=1,
         pitch=0,
-        windows=None,
+        windows=SimpleNamespace(around=lambda *_: range(0)),
     )
     return track, slice(0, len(vectors))
 
@@ -116,7 +125,9 @@ def test_a_calibration_is_stored_with_the_weights_and_an_old_one_keeps_what_it_m
     old = {"window_seconds": 0.8, "chance": 0.2, "coefficients": [1, 10, -20, -3, -2], "bias": -4}
     calibration = Calibration.of(replace(stored, calibration=old))
     assert (calibration.window_seconds, calibration.chance) == (0.8, 0.2)
-    assert len(calibration.network.means) == COUNT
+    assert (
+        calibration.network.means == json.loads(DEFAULT_SCORE_PATH.read_text())["network"]["means"]
+    )
 
 
 def test_a_fit_learns_what_no_line_could_and_from_peaks_what_no_feature_tells():
@@ -169,7 +180,7 @@ def test_the_tail_of_false_matches_is_extrapolated_and_a_few_outliers_hardly_mov
     assert level_passed_by(values, 0.05) == pytest.approx(-np.log(1e-6), abs=0.7)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_score_gives_the_odds_that_its_own_release_did(version):
     stored = json.loads((ROOT / "tests" / "data" / f"score-{version}.json").read_text())
     rule = Calibration.of(replace(Weights.shipped(), calibration=stored["calibration"]))

@@ -16,6 +16,7 @@ from vlafp_jax.audio.address import redact
 from vlafp_jax.cli.console import Console
 from vlafp_jax.errors import VlafpError
 from vlafp_jax.output.text import printable
+from vlafp_jax.threads import keep_freed_memory
 
 _COMMANDS = (
     "demo",
@@ -84,6 +85,7 @@ def _tune_process() -> None:
     """Settings that only a program may make; the library leaves its host's alone."""
     # Files already fill the cores, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    keep_freed_memory()
     # Imports make many objects and no garbage, and at exit there is no point in collecting.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from vlafp_jax.matching.windows import QueryWindows, pitch_factor
+from vlafp_jax.quantiles import median, quantile
 from vlafp_jax.sketch import RANGES, Peaks, spectrum
 
 _NEARBY = np.arange(-1, 2)  # frames and bands in which a peak may be found
@@ -29,7 +30,7 @@ def deficits(
     around = heard[(frames - first)[:, None, None, None] + _NEARBY[:, None], bands[:, :, None]]
     levels = peaks.levels[rows]
     gains = around.max(axis=(2, 3)) - levels
-    trusted = similarities >= np.quantile(similarities, 1 - _TRUSTED_SHARE)
+    trusted = similarities >= quantile(similarities, 1 - _TRUSTED_SHARE)
     channel = np.array(
         [_gain(gains[trusted, each], levels[trusted, each]) for each in range(RANGES)]
     )
@@ -40,4 +41,4 @@ def deficits(
 
 def _gain(gains: np.ndarray, levels: np.ndarray) -> float:
     """By the louder peaks, which noise adds least to."""
-    return float(np.quantile(gains[levels >= np.median(levels)], _GAIN_QUANTILE))
+    return quantile(gains[levels >= median(levels)], _GAIN_QUANTILE)

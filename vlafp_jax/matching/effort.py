@@ -40,7 +40,7 @@ class Effort:
 RECORDING = Effort(
     NARROW,
     round_seconds=2.56,
-    rounds_at_once=8,
+    rounds_at_once=16,
     seeds=3,
     least_support=3.2,
     least_evidence=5,

@@ -7,8 +7,10 @@ import numpy as np
 
 from vlafp_jax.catalog.search.exact import top_columns
 from vlafp_jax.matching.peaks import measure_peaks
+from vlafp_jax.matching.surroundings import surroundings
 from vlafp_jax.matching.track import Track
-from vlafp_jax.records import Library
+from vlafp_jax.records import Fingerprints, Library
+from vlafp_jax.sketch import read_sketch
 
 _MOST_UNEXPLAINED_SECONDS = 120.0
 _SAMPLED_SEGMENTS = 8
@@ -16,6 +18,8 @@ _QUERY_TWINS, _SHARED_TWINS = 6, 2  # nearest in the cohort
 _CONTEXT_SECONDS, _OFF_LINE_SECONDS = 6.0, 0.9
 _RIVALS, _SEARCHED = 3, 32
 _COPY_SHARE = 0.7  # of the reference's own similarity; a copy is no sign that a sound is common
+_SLIGHT = 0.62  # of the significance of one segment's exact copy
+_DEEPEST_DB = 90.0
 _OTHER_PITCH = 0.2  # semitones
 _SPOT_SECONDS, _VERSION_SHARE = (5.0, 65.0), 0.8
 
@@ -41,6 +45,20 @@ class Features(NamedTuple):
     query_commonness: float
     shared_commonness: float
     same_kind: float  # how far the two resemble the same members of the cohort
+    # Scores of formats 1 and 2 read no further.
+    worst_closeness: float = math.nan  # of the worst quarter of the segments
+    trace: float = math.nan  # the similarity that needs the timing
+    contrast: float = math.nan  # how far it falls a moment off the line
+    unsteadiness: float = math.nan  # seconds by which the best moments stray from the line
+    log_tempo_change: float = math.nan
+    # Of the reference's loudness, by its sketch. All reverberant endings die away alike.
+    depth: float = math.nan
+    fall: float = math.nan
+    eventfulness: float = math.nan
+    most_to_reference: float = math.nan  # these four are the track's `Surroundings`
+    least_to_reference: float = math.nan
+    most_to_passage: float = math.nan
+    least_to_passage: float = math.nan
 
 
 class Evidence(NamedTuple):
@@ -72,9 +90,12 @@ def weigh(track: Track, part: slice, cohort: np.ndarray, query_seconds: float) -
         min(max(query_seconds - seconds - length / 2, 0.0), _MOST_UNEXPLAINED_SECONDS),
         is_whole=part.stop - part.start == len(reference),
         is_retuned=abs(track.pitch) > _OTHER_PITCH,
-        peaks=measure_peaks(track, best),
         is_version=is_spot and part.stop - part.start >= _VERSION_SHARE * len(reference),
     )
+
+
+def with_peaks(evidence: Evidence, track: Track, part: slice) -> Evidence:
+    return evidence._replace(peaks=measure_peaks(track, track.best_stretch(part)))
 
 
 def with_rivals(evidence: Evidence, track: Track, part: slice, library: Library) -> Evidence:
@@ -98,15 +119,15 @@ def with_rivals(evidence: Evidence, track: Track, part: slice, library: Library)
 def _features(track: Track, part: slice, cohort: np.ndarray, length: float) -> Features:
     query, reference, times = track.heard_as[part], track.reference.vectors[part], track.times[part]
     similarities, count = np.vecdot(query, reference), len(query)
-    significance = _significance(query, reference)
+    overall = _significance(query, reference)
     changes = _significance(query - query.mean(axis=0), reference - reference.mean(axis=0))
     texture = track.texture.between(times[0] - length / 2, times[-1] + length / 2)
     loudness = texture.loudness(times, length)
     swings, detail = loudness - loudness.mean(), float(texture.detail.mean()) + 1e-6
     lag = max(1, round(1.4 * length / track.spacing))
     return Features(
-        math.log(max(significance, 1)),
-        math.log(max(changes if (count - 1) * track.weight > 1.5 else 0.7 * significance, 1)),
+        math.log(max(overall, 1)),
+        math.log(max(changes if (count - 1) * track.weight > 1.5 else 0.7 * overall, 1)),
         math.log(times[-1] - times[0] + length),
         _closeness(similarities.mean()),
         _closeness(np.sort(similarities)[-max(1, round(count / 4)) :].mean()),
@@ -120,7 +141,40 @@ def _features(track: Track, part: slice, cohort: np.ndarray, length: float) -> F
         float(np.std(10 * np.log10(texture.power))),
         float(swings.std()),
         *_commonness(track, part, cohort),
+        _closeness(np.sort(similarities)[: max(1, round(count / 4))].mean()),
+        float(track.traces[part].mean()),
+        float(track.contrasts[part].mean()),
+        *_timing(track, part),
+        *_dynamics(track.reference, part),
+        *surroundings(track),
     )
+
+
+def is_slight(track: Track) -> bool:
+    """Whether the first feature alone, which costs little, rules out an airing in a stream."""
+    best = track.best_stretch(track.heard)
+    query, reference = track.heard_as[best], track.reference.vectors[best]
+    return _significance(query, reference) < _SLIGHT * math.sqrt(query.shape[1])
+
+
+def _timing(track: Track, part: slice) -> tuple[float, float]:
+    line = track.fitted(part)
+    errors = np.abs(track.peak_times[part] - line.to_query(track.reference.centres[part]))
+    return float(errors.mean()), abs(math.log(line.tempo))
+
+
+def _dynamics(reference: Fingerprints, part: slice) -> tuple[float, float, float]:
+    """Decibels under the recording's highest, lost over the stretch, and around that trend."""
+    if (peaks := read_sketch(reference.sketch)) is None:
+        return math.nan, math.nan, math.nan
+    span = np.array([reference.starts[part.start], reference.ends[part.stop - 1]])
+    first, stop = np.rint(span / reference.duration * len(peaks.levels)).astype(int)
+    levels = np.maximum(peaks.levels[first:stop].max(axis=1), -_DEEPEST_DB)
+    if len(levels) < 2:
+        return math.nan, math.nan, math.nan
+    places = np.linspace(-0.5, 0.5, len(levels))
+    rise = float(places @ levels / (places @ places))
+    return -float(levels.mean()), -rise, math.log1p(float((levels - rise * places).std()))
 
 
 def _significance(query: np.ndarray, reference: np.ndarray) -> float:

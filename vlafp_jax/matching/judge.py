@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from vlafp_jax.matching.evidence import Evidence, weigh, with_rivals
+from vlafp_jax.matching.evidence import Evidence, is_slight, weigh, with_peaks, with_rivals
 from vlafp_jax.matching.passage import Passage
 from vlafp_jax.matching.plays import (
     LONGEST_DROPOUT_SECONDS,
@@ -25,6 +25,8 @@ from vlafp_jax.records import Library
 _NEAR_SECONDS = PATIENCE_SECONDS + 1  # a passage that nothing holds is kept for so long
 _DEAD_SHARE = 0.01  # of an airing's power
 _PROMISING = 4 * STRONG
+_CERTAIN = 20.0  # log odds that no rivals bring down
+_PEAKS_GAIN = 8.0  # the most log odds that peaks and a closer hearing add together
 _HOPELESS = 6.0  # log odds below the threshold, which hearing a track again cannot make up
 
 
@@ -66,8 +68,10 @@ class Judge:
         key = track, part.start, part.stop
         if key not in self._scores:
             evidence = weigh(track, part, self.cohort, self.query_seconds)
+            if self.calibration.sketched:
+                evidence = with_peaks(evidence, track, part)
             odds = self._log_odds(evidence)
-            if probability(odds) >= self.threshold:
+            if probability(odds) >= self.threshold and odds < _CERTAIN:
                 odds = self._log_odds(with_rivals(evidence, track, part, self.library))
             self._scores[key] = probability(odds)
         return self._scores[key]
@@ -83,10 +87,10 @@ class Judge:
     def _passage(self, track: Track) -> Passage:
         """Only a track that may convince is worth the cost of polishing, or even of weighing."""
         score = None
-        if not self.tracker.has_least_evidence(track):
+        if not self.tracker.has_least_evidence(track) or (track.is_rough and is_slight(track)):
             score = 0.0
         elif track.evidence < _PROMISING:
-            odds = self._log_odds(weigh(track, track.heard, self.cohort, self.query_seconds))
+            odds = self._first_odds(track)
             if probability(_HOPELESS + odds) < self.threshold:
                 score = probability(odds)
         if score is None:
@@ -95,6 +99,14 @@ class Judge:
         if score is not None:
             self._scores[track, passage.segments.start, passage.segments.stop] = score
         return passage
+
+    def _first_odds(self, track: Track) -> float:
+        """The peaks are checked only if the likeness alone leaves hope."""
+        evidence = weigh(track, track.heard, self.cohort, self.query_seconds)
+        odds = self._log_odds(evidence)
+        if self.calibration.sketched and probability(_PEAKS_GAIN + odds) >= self.threshold:
+            return self._log_odds(with_peaks(evidence, track, track.heard))
+        return odds
 
     def _log_odds(self, evidence: Evidence) -> float:
         return self.calibration.log_odds(evidence, self.library.segment_count)

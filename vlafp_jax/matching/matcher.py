@@ -1,6 +1,8 @@
 """Finds every airing in a query of any length, block by block."""
 
+import threading
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +20,11 @@ from vlafp_jax.matching.tracker import Tracker
 from vlafp_jax.records import Library, Match
 
 DEFAULT_THRESHOLD = 0.5
+
+# Streams that work at once spend more on passing the interpreter lock than a second core gives,
+# unless the catalogue is so large that most of the work is searching it.
+_LIVE_TURN = threading.Lock()
+_LIGHT_SEGMENTS = 100_000
 
 
 class _Matcher:
@@ -72,6 +79,8 @@ class Monitor:
     ) -> None:
         effort = for_stream(live=live, wide=wide)
         self._matcher = _Matcher(fingerprinter, library, effort, query, threshold)
+        is_light = fingerprinter.embedder.runs_on_numpy and library.segment_count < _LIGHT_SEGMENTS
+        self._turn = _LIVE_TURN if live and is_light else nullcontext()
 
     @property
     def settled_seconds(self) -> float:
@@ -82,7 +91,8 @@ class Monitor:
     def feed(self, samples: np.ndarray) -> list[Match]:
         """The airings that are now known to be over."""
         rounds = self._matcher.tracker.feed(samples)
-        return [match for ended in rounds for _, match in self._matcher.settle(ended)]
+        with self._turn:
+            return [match for ended in rounds for _, match in self._matcher.settle(ended)]
 
     def finish(self) -> list[Match]:
         """The airings that the end of the query closes."""

@@ -24,8 +24,9 @@ class Network:
     peak_output: list[list[float]] = field(default_factory=list)
 
     def standardised(self, features: np.ndarray) -> np.ndarray:
-        """A feature that could not be measured counts as average."""
-        scaled = (features - self._arrays["means"]) / self._arrays["deviations"]
+        """A feature that could not be measured counts as average. Later ones are not read."""
+        known = features[..., : len(self.means)]
+        scaled = (known - self._arrays["means"]) / self._arrays["deviations"]
         return np.where(np.isnan(scaled), 0, scaled).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
 
     def __call__(self, features: np.ndarray, peaks: np.ndarray | None = None) -> float:

@@ -11,6 +11,7 @@ from vlafp_jax.matching.line import Line
 from vlafp_jax.matching.seeds import Seed
 from vlafp_jax.matching.track import Track
 from vlafp_jax.matching.windows import QueryWindows
+from vlafp_jax.quantiles import median
 
 _SAMPLED_SECONDS = 5.0  # on each side of the track's middle
 
@@ -40,7 +41,7 @@ def parallel_lines(
     lowest = min(int(bins.min()), 0)
     counts = np.bincount(bins - lowest, minlength=1 - lowest)
     totals = np.bincount(bins - lowest, similarities.ravel(), len(counts))
-    levels = totals / np.maximum(counts, max(1, np.median(counts)))  # half off the end counts half
+    levels = totals / np.maximum(counts, max(1, median(counts)))  # half off the end counts half
     padded = np.pad(levels, 1)
     peaks = np.flatnonzero((levels >= padded[:-2]) & (levels > padded[2:]))
     own_level = float(padded[-lowest : 3 - lowest].max())

@@ -7,6 +7,7 @@ import numpy as np
 
 from vlafp_jax.matching.line import Line
 from vlafp_jax.matching.track import Track
+from vlafp_jax.quantiles import median
 
 _FITTED_SECONDS = 80.0  # at each end; a long airing may drift from any one line
 _LEVEL_SECONDS = 2.5
@@ -90,7 +91,7 @@ def _edge(track: Track, side: int) -> float:
     reference, looked = track.reference, track.looked
     outermost = track.last if side > 0 else track.first
     starts, ends = reference.starts, reference.ends
-    level = float(np.median(track.similarities[track.outermost(side, _LEVEL_SECONDS)]))
+    level = median(track.similarities[track.outermost(side, _LEVEL_SECONDS)])
     if outermost == (len(reference) - 1 if side > 0 else 0) and (
         track.similarities[outermost] > 0.75 * level
     ):

@@ -8,6 +8,7 @@ import numpy as np
 
 from vlafp_jax.matching.track import Track
 from vlafp_jax.matching.windows import pitch_factor
+from vlafp_jax.quantiles import medians
 from vlafp_jax.sketch import BANDS_IN_RANGE, COMPACT_SECONDS, RANGES, read_sketch, spectrum
 
 MEASURES = 30  # of each peak
@@ -71,14 +72,14 @@ def compare(
     flanks = (around[0].sum(axis=-1) - below - at - above) / (len(_OFFSETS) - 3)
     ranges = heard[0].reshape(len(band), RANGES, BANDS_IN_RANGE)
     highest, floor = ranges.max(axis=2), ranges.mean(axis=2)
-    usual, gain = _middle(level, 0), _gain(found - level, level)
+    usual, gain = medians(level, 0), _gain(found - level, level)
     surplus = found - level - gain
     bounded, lasting = np.clip(surplus, *_SURPLUS_DB), heard[0].mean(axis=0)
     colouring, witnesses = _elsewhere(bounded, band, times)
     measures = (
         # Is the peak there, as loud as the channel should make it?
         surplus / 6,
-        (surplus - _middle(surplus, 1)[:, None]) / 5,
+        (surplus - medians(surplus, 1)[:, None]) / 5,
         (highest - found) / 5,
         (highest.max(axis=1, keepdims=True) - found) / 12,
         (ranges.argmax(axis=2) == band % BANDS_IN_RANGE) * 1.5,
@@ -91,10 +92,10 @@ def compare(
         (found - found_after) / 7,
         (found - lasting[band]) / 8,
         # Could other sound have buried it?
-        (level + gain - _middle(floor, 0)) / 10,
+        (level + gain - medians(floor, 0)) / 10,
         (highest - level - gain) / 6,
         (highest - floor) / 8,
-        (gain - _middle(gain, 0)) / 6,
+        (gain - medians(gain, 0)) / 6,
         6 * swings[:, None],
         # Or does the channel weaken that band throughout, as a small loudspeaker may?
         colouring / 5,
@@ -126,12 +127,6 @@ def _elsewhere(
     weights *= (np.abs(times[:, None] - times) > _OTHER_MOMENT_SECONDS)[..., None]
     count = weights.sum(axis=1)
     return (weights * surplus).sum(axis=1) / (count + 0.7), count
-
-
-def _middle(values: np.ndarray, axis: int) -> np.ndarray:
-    """The median, without NumPy's slow checks."""
-    ordered, count = np.sort(values, axis=axis), values.shape[axis]
-    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
 
 
 def _gain(gains: np.ndarray, levels: np.ndarray) -> np.ndarray:

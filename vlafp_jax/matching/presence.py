@@ -9,6 +9,7 @@ from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS
 from vlafp_jax.matching.plays import Play, is_edit
 from vlafp_jax.matching.timeline import Timeline, lay_out
 from vlafp_jax.matching.windows import QueryWindows
+from vlafp_jax.quantiles import median, quantile
 from vlafp_jax.records import Span, Verdict
 
 _LEAST_MISSING_SECONDS = 0.5
@@ -43,7 +44,7 @@ def examine(play: Play, windows: QueryWindows, query_seconds: float) -> Presence
     low = line.index(play.passages[0].reference_start)
     high = max(low + 1, line.index(play.passages[-1].reference_end))
     core = slice(min(low, len(line.times) - 1), high)
-    best = max(chance, float(np.quantile(line.similarities[core], 0.9)))
+    best = max(chance, quantile(line.similarities[core], 0.9))
     gone, unlike = _faults(line, core, best, chance, reference.duration)
     edits = [pair for pair in pairwise(play.passages) if is_edit(*pair)]
     for earlier, later in edits:  # segments across a splice are unlike either side
@@ -92,7 +93,7 @@ def _faults(
     """The frames in which the query has nothing, and those in which it has something else."""
     similarities = line.similarities
     held = line.power[core][np.isfinite(line.power[core])]
-    drop = (np.quantile(held, 0.7) if len(held) else np.nan) - line.power
+    drop = (quantile(held, 0.7) if len(held) else np.nan) - line.power
     faint = similarities < max(chance, 0.3 * best)
     is_dead = (drop > _DEAD_DB) & (similarities < _UNLIKE * best)
     if line.lacking is not None:
@@ -113,7 +114,7 @@ def _faults(
     gone = _lasting(line, is_dead & line.sounding, _LEAST_MISSING_SECONDS)
     for first, stop in _runs(unlike):
         run = slice(first, stop)
-        if faint[run].mean() > 0.5 and np.median(np.nan_to_num(drop[run])) > _HUSHED_DB:
+        if faint[run].mean() > 0.5 and median(np.nan_to_num(drop[run])) > _HUSHED_DB:
             gone[run] |= drop[run] > _HUSHED_DB
     unlike &= line.smoothed(gone) == 0  # segments that reach into dead air are unlike it
     return gone, unlike

@@ -13,7 +13,7 @@ from vlafp_jax.matching.network import Network
 from vlafp_jax.model.weights import SHIPPED_PATH, Weights
 
 DEFAULT_SCORE_PATH = SHIPPED_PATH.with_name("default-score.json")
-_SCORE_FORMATS = (1, 2)  # the second may have a rule for sketched references
+_SCORE_FORMATS = (1, 2, 3)  # 2 added a rule for sketched references, and 3 more features
 _MOST_CHANCE = 0.3  # the tracker's bars are multiples of it, and must stay within reach
 _COPY_CLOSENESS = math.atanh(0.8)  # no relative comes so close, whatever a codec did to the peaks
 _RIVAL_FACTOR = 1.5  # times chance, from which another reference is a rival

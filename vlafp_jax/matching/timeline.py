@@ -10,6 +10,7 @@ from vlafp_jax.matching.passage import Passage
 from vlafp_jax.matching.plays import Play, is_edit
 from vlafp_jax.matching.track import EDGE_SECONDS
 from vlafp_jax.matching.windows import QueryWindows
+from vlafp_jax.quantiles import quantile
 from vlafp_jax.records import Span
 from vlafp_jax.sketch import is_full, read_sketch
 
@@ -73,7 +74,7 @@ def lay_out(play: Play, windows: QueryWindows, query_seconds: float) -> Timeline
     lacking = None
     if peaks:
         loudest = peaks.levels.max(axis=1)
-        sounding = loudest[first:stop] > np.quantile(loudest, 0.8) - _QUIET_DB
+        sounding = loudest[first:stop] > quantile(loudest, 0.8) - _QUIET_DB
         if is_held.sum() > 0.8 * aired.sum():
             rows, pitch = np.flatnonzero(is_held), play.longest.track.pitch
             lacking = np.zeros(len(places))

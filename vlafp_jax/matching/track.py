@@ -64,6 +64,7 @@ class Track:
         self.spacing, seconds = reference.layout
         self.weight = segment_weight(reference)
         self.traces = np.empty(len(reference), np.float32)  # similarity that needs the timing
+        self.contrasts = np.empty(len(reference), np.float32)  # against the windows beside it
         self._peak_weights = np.empty(len(reference))
         self.windows, self._reach = windows, reach
         is_far = abs(math.log(line.tempo)) > math.log(_OWN_LENGTH_TEMPO)
@@ -258,6 +259,7 @@ class Track:
         left, top, right = around[rows, peak - 1], around[rows, peak], around[rows, peak + 1]
         sharpness = np.maximum(2 * top - left - right, 1e-3)
         offset = np.minimum(np.maximum((right - left) / (2 * sharpness), -1), 1)
+        self.contrasts[part] = top - (around[:, 0] + around[:, -1]) / 2
         self.peak_times[part] = (band[rows, peak] + offset) * windows.step
         self._peak_weights[part] = sharpness * np.maximum(top - self.chance, 0) * 10
 

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from vlafp_jax.audio.frames import Framer
 from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS, Fingerprinter
 from vlafp_jax.matching.effort import Effort
+from vlafp_jax.matching.intake import Intake
 from vlafp_jax.matching.lookup import Lookup
 from vlafp_jax.matching.parallels import parallel_lines, seed_on
 from vlafp_jax.matching.probes import probes, tuned, unexplained
@@ -52,16 +52,14 @@ class Tracker:
         segmentation = fingerprinter.segmentation
         fixed = segmentation.method == "fixed"
         self._spacing = segmentation.hop_seconds if fixed else calibration.window_seconds
-        self._rate = fingerprinter.sample_rate
-        self._framer = Framer(fingerprinter.weights.front_end)
         self.windows = QueryWindows(fingerprinter, calibration.window_seconds)
         self._round = round(effort.round_seconds / self.windows.step)
-        self._batch = round(effort.rounds_at_once * self._round * self.windows.step * self._rate)
+        batch = effort.rounds_at_once * self._round
+        self._intake = Intake(fingerprinter, self.windows, effort, batch)
         # Rounds end a little early, so that their last windows are complete when their sound is.
         self._round_end = self._round - math.ceil(calibration.window_seconds / self.windows.step)
-        self._samples = self._searched = 0
+        self._searched = 0
         self.needed_from = math.inf  # the start of the earliest ended track that is still in play
-        self._pending: list[np.ndarray] = []
         self._lookup = Lookup(library, self.windows, self._chance, repeats=repeats)
         self._recent: list[Track] = []  # ended, but their hits must not start new tracks
         self.open: list[Track] = []
@@ -69,7 +67,7 @@ class Tracker:
     @property
     def seconds(self) -> float:
         """Of the query so far."""
-        return self._samples / self._rate
+        return self._intake.seconds
 
     @property
     def now(self) -> float:
@@ -91,18 +89,12 @@ class Tracker:
 
     def feed(self, samples: np.ndarray) -> Iterator[list[Track]]:
         """For each round that these samples complete, the tracks that ended in it."""
-        while len(samples):
-            room = self._batch - self._samples % self._batch
-            part, samples = samples[:room], samples[room:]
-            self._pending.append(np.array(part, np.float32))
-            self._samples += len(part)
-            if len(part) == room:
-                yield from self._rounds(final=False)
+        for ready in self._intake.feed(samples):
+            yield from self._rounds(ready)
 
     def finish(self) -> Iterator[tuple[list[Track], bool]]:
         """The same for the rounds that are left, and whether each is the last."""
-        self._pending.append(self._framer.closing_silence())
-        yield from ((ended, False) for ended in self._rounds(final=True))
+        yield from ((ended, False) for ended in self._rounds(self._intake.finish()))
         yield self._advance(self._searched, final=True), True
 
     def tracks_in(self, samples: np.ndarray) -> list[Track]:
@@ -110,13 +102,9 @@ class Tracker:
         rounds = [*self.feed(samples), *(ended for ended, _ in self.finish())]
         return [track for ended in rounds for track in ended]
 
-    def _rounds(self, *, final: bool) -> Iterator[list[Track]]:
-        windows = self.windows
-        windows.append(self._framer.feed(np.concatenate(self._pending)).power)
-        self._pending = []
-        fresh = range(self._searched, windows.complete(final=final))
-        self._searched = fresh.stop
-        self._lookup.add({windows.plain: thinned(fresh) if self._effort.is_stream else fresh})
+    def _rounds(self, ready: int) -> Iterator[list[Track]]:
+        fresh, self._searched = range(self._searched, ready), ready
+        self._lookup.add({self.windows.plain: thinned(fresh) if self._effort.is_stream else fresh})
         while self._round_end < fresh.stop:
             yield self._advance(self._round_end, final=False)
             self._round_end += self._round

@@ -4,7 +4,8 @@ Segment boundaries move under noise and with the starting point, so a query is n
 references are. Six or so windows a second put one close to every reference segment.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from vlafp_jax.model.ops import unit_length
 STEP_SECONDS = 0.15
 # Leaving out every second window would, at some tempos, miss every segment of a reference.
 _THINNING = 3
+
+EmbedLater = Callable[[np.ndarray, np.ndarray], Callable[[], np.ndarray]]  # of mel frames and spans
 
 
 class View(NamedTuple):
@@ -122,6 +125,12 @@ class QueryWindows:
 
     def encode(self, wanted: Mapping[View, Sequence[int]]) -> None:
         """Encode several views' windows together, so that they share batches."""
+        self.encode_later(wanted, self._embed_when_asked)()
+
+    def encode_later(
+        self, wanted: Mapping[View, Sequence[int]], embed_later: EmbedLater
+    ) -> Callable[[], None]:
+        """Hand the work over. What is returned waits for it, and keeps the vectors."""
         keys, requests = [], []
         for view, windows in wanted.items():
             known = self._vectors.setdefault(view, {})
@@ -129,9 +138,15 @@ class QueryWindows:
                 keys += [(view, j) for j in missing]
                 starts = np.array(missing) * self._stride - view.frames // 2
                 requests.append((view.pitch, starts[:, None] + [0, view.frames]))
-        if keys:
-            for (view, j), vector in zip(keys, self._embed(requests), strict=True):
+        if not keys:
+            return lambda: None
+        fetch = self._embed(requests, embed_later)
+
+        def keep() -> None:
+            for (view, j), vector in zip(keys, fetch(), strict=True):
                 self._vectors[view][j] = vector
+
+        return keep
 
     def exactly(
         self, pitches: Sequence[float], times: np.ndarray, seconds: np.ndarray
@@ -140,20 +155,30 @@ class QueryWindows:
         lengths = np.maximum(2, np.rint(seconds / self.frame_seconds))
         starts = np.rint(times / self.frame_seconds - lengths / 2)
         spans = np.stack([starts, starts + lengths], axis=1).astype(np.int64)
-        vectors = self._embed([(pitch, spans) for pitch in pitches])
+        vectors = self._embed([(pitch, spans) for pitch in pitches], self._embed_when_asked)()
         return vectors.reshape(len(pitches), len(times), -1)
 
-    def _embed(self, requests: Sequence[tuple[float, np.ndarray]]) -> np.ndarray:
+    def _embed_when_asked(self, mel: np.ndarray, spans: np.ndarray) -> Callable[[], np.ndarray]:
+        return partial(self._embedder.embed, mel, spans)
+
+    def _embed(
+        self, requests: Sequence[tuple[float, np.ndarray]], embed_later: EmbedLater
+    ) -> Callable[[], np.ndarray]:
         mels, moved, frames_so_far = [], [], 0
         for pitch, spans in requests:
             frames = np.arange(spans.min(), spans.max())
             if (spans[:, 1] - spans[:, 0]).sum() < len(frames):  # sparse: skip what lies between
-                frames = np.unique(np.concatenate([np.arange(*span) for span in spans]))
+                frames = frames[((frames >= spans[:, :1]) & (frames < spans[:, 1:])).any(axis=0)]
             mels.append(to_mel(self.power(frames), self.front_end, pitch_factor(pitch)))
             moved.append(np.searchsorted(frames, spans) + frames_so_far)
             frames_so_far += len(frames)
         mel, spans = np.concatenate(mels), np.concatenate(moved)
         sounding = audible(mel, spans)
-        vectors = np.zeros((len(spans), self._embedder.dimension), np.float32)
-        vectors[sounding] = self._embedder.embed(mel, spans[sounding])
-        return vectors
+        fetch = embed_later(mel, spans[sounding])
+
+        def with_silent_ones() -> np.ndarray:
+            vectors = np.zeros((len(spans), self._embedder.dimension), np.float32)
+            vectors[sounding] = fetch()
+            return vectors
+
+        return with_silent_ones

@@ -26,7 +26,7 @@ _COHORT_SIZE, _COHORT_EXCERPT_SECONDS = 4096, 1.5
 _CLIP_SECONDS = (1, 3, 1.5, 5, 3, 1, 10, 2)
 _PASSAGE_SECONDS = (3, 5, 4, 8, 6, 20, 12)
 _REMIX_SECONDS = (3, 5, 8, 4, 12, 2.5, 6, 20)
-_STREAM_SECONDS = 45
+_STREAM_SECONDS, _REPEAT_SECONDS = 45, 24
 _CLIPS_PER_STREAM, _CLIPS_PER_LOGO, _CLIPS_PER_STEADY_SOUND = 4, 8, 15
 _LEAST_FAMILY_CLIPS = 25
 
@@ -108,14 +108,17 @@ def run_trials(bench: TrialBench, clips: int) -> Iterator[Trial]:
         seconds = _CLIP_SECONDS[number % len(_CLIP_SECONDS)]
         yield bench.known_clip(seconds)
         yield bench.known_clip(_PASSAGE_SECONDS[number % len(_PASSAGE_SECONDS)], is_stream=True)
-        yield bench.absent(seconds, is_stream=False)
-        yield from bench.remixes(
-            _REMIX_SECONDS[number % len(_REMIX_SECONDS)], is_stream=number % 3 > 0
-        )
+        yield from bench.absent(seconds, is_stream=False)
+        is_stream = number % 3 > 0
+        if number % 2:
+            remixed = _REMIX_SECONDS[number // 2 % len(_REMIX_SECONDS)]
+            yield from bench.remixes(remixed, is_stream=is_stream)
+        else:
+            yield bench.repeats(_REPEAT_SECONDS if is_stream else 2 * seconds, is_stream=is_stream)
         if number < len(bench.family.recordings):
-            yield bench.aired_whole(number)
+            yield from bench.aired_whole(number)
         if number % _CLIPS_PER_STREAM == 0:
-            yield bench.absent(_STREAM_SECONDS, is_stream=True)
+            yield from bench.absent(_STREAM_SECONDS, is_stream=True)
         if number % _CLIPS_PER_LOGO == 0:
             yield bench.logo()
         if number % _CLIPS_PER_STEADY_SOUND == 0:

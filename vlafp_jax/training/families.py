@@ -10,7 +10,7 @@ import numpy as np
 from vlafp_jax.training.corpus import Corpus
 
 _MOST_FOLDER_SECONDS = 2 * 3600
-_MOST_RECORDING_SECONDS = 240
+_MOST_RECORDING_SECONDS = 240  # from its two ends, since openings and endings are much alike
 _LEAST_RECORDING_SECONDS = 7  # shorter ones, such as words, are joined
 _JOINED_SECONDS = (60, 120)  # in turn, so that some are stored as short references
 
@@ -24,8 +24,10 @@ class Family:
     is_speech: bool
 
 
-def families(corpora: Sequence[Corpus], *, is_speech: bool) -> Iterator[Family]:
-    """The folders with enough sound to be divided."""
+def families(
+    corpora: Sequence[Corpus], *, is_speech: bool, in_full: bool = False
+) -> Iterator[Family]:
+    """The folders with enough sound to be divided. Unless `in_full`, long ones are shortened."""
     members = defaultdict(list)
     for corpus in corpora:
         for index in range(len(corpus)):
@@ -35,10 +37,12 @@ def families(corpora: Sequence[Corpus], *, is_speech: bool) -> Iterator[Family]:
         recordings, short = list[np.ndarray](), list[np.ndarray]()
         for corpus, index in own:
             samples = corpus.tape[corpus.bounds[index] : corpus.bounds[index + 1]]
-            samples = samples[: _MOST_RECORDING_SECONDS * rate]
+            if not in_full and len(samples) > 2 * (half := _MOST_RECORDING_SECONDS * rate // 2):
+                samples = np.concatenate([samples[:half], samples[-half:]])
             is_short = is_speech or len(samples) < _LEAST_RECORDING_SECONDS * rate
             (short if is_short else recordings).append(samples)
-            if (total := total + len(samples)) > _MOST_FOLDER_SECONDS * rate:
+            total += len(samples)
+            if not in_full and total > _MOST_FOLDER_SECONDS * rate:
                 break
         if short and (len(tape := np.concatenate(short)) > 2 * _LEAST_RECORDING_SECONDS * rate):
             for pair in np.array_split(tape, max(1, len(tape) // (sum(_JOINED_SECONDS) * rate))):

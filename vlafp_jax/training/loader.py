@@ -11,13 +11,12 @@ from concurrent.futures import BrokenExecutor, Future
 from joblib.externals.loky import ProcessPoolExecutor
 
 from vlafp_jax.errors import ConfigError
-from vlafp_jax.threads import usable_cores
+from vlafp_jax.threads import ONE_BLAS_THREAD, usable_cores
 from vlafp_jax.training.batches import Batch, BatchMaker
 
 _BATCHES_AHEAD = 3  # of each worker
 _FEWEST_STEPS_FOR_WORKERS = 200  # below this, starting them takes longer than they save
 _MOST_WORKERS = 8
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 _maker: BatchMaker  # a worker's own
 
@@ -32,7 +31,7 @@ def load_batches(maker: BatchMaker, numbers: range, workers: int) -> Generator[B
     # A pool for each worker, so that a batch's number decides who makes it. Unlike the standard
     # library's, loky's processes do not run the caller's script again.
     pools = [
-        ProcessPoolExecutor(1, initializer=_adopt, initargs=(maker,), env=_ONE_THREAD)
+        ProcessPoolExecutor(1, initializer=_adopt, initargs=(maker,), env=ONE_BLAS_THREAD)
         for _ in range(workers)
     ]
     running: deque[Future[Batch]] = deque()

@@ -7,13 +7,14 @@ make nearly all of a real one's false matches.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS, Fingerprinter
 from vlafp_jax.matching.effort import CLIP, NARROW, RECORDING, WIDE, Effort, Reach
-from vlafp_jax.matching.evidence import Evidence, weigh, with_rivals
+from vlafp_jax.matching.evidence import Evidence, weigh, with_peaks, with_rivals
 from vlafp_jax.matching.library import MemoryLibrary
 from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.track import Track
@@ -22,17 +23,19 @@ from vlafp_jax.matching.windows import pitch_factor
 from vlafp_jax.records import Fingerprints, Library
 from vlafp_jax.training import effects
 from vlafp_jax.training.families import Family
-from vlafp_jax.training.shared_waveform import is_shared
+from vlafp_jax.training.kinship import SAME_SOUND, Kinship, Source
 from vlafp_jax.training.stretch import change_speed, time_stretch
 from vlafp_jax.training.trial_channel import Channel, Query, excerpt, source_seconds
 
 _SPOTS, _SPOT_SECONDS = 8, (5, 30)
 _LOGOS, _LOGO_SECONDS = 24, (0.5, 2)
-_AROUND_SECONDS = (2, 4)  # of other sound, on each side of a passage in a stream
+_AROUND_SECONDS = 4.5  # of other sound, on each side of a passage in a stream
+_EDITED_SHARE = 0.12  # of those sides, which come from the passage's own recording
 _DESCRIBED, _SECONDS_FOR_ANOTHER = 3, 15  # false tracks of a query
 _SHARED_PART_DB = (-6, 3)  # against the rest of a remixed reference
-_CLEAN_REMIXES, _AUDIBLE = 0.7, 0.003
-_SAME_SOUND = math.atanh(0.62)  # closeness from which a remix is as good as its reference
+_CLEAN_REMIXES, _CLEAN_REPEATS, _AUDIBLE = 0.7, 0.5, 0.003
+_SAME_SOUND = math.atanh(SAME_SOUND)
+_LEAST_KINDRED_CLOSENESS = 0.24  # below it, few waveforms agree, and comparing them takes long
 _SPED_SHARE = 0.3  # of known queries
 
 
@@ -42,7 +45,7 @@ class Trial(NamedTuple):
     is_absent: bool
     true: list[Evidence]  # of tracks along the query's own recording, at the right place
     false: list[Evidence]  # of any track in audio that is not indexed
-    is_remix: bool = False  # made to share a part with a reference, so it tells nothing of rates
+    is_remix: bool = False  # it shares a part with a reference, so it tells nothing of rates
 
 
 class TrialBench:
@@ -90,33 +93,39 @@ class TrialBench:
         if self.rng.random() < _SPED_SHARE:
             reach = NARROW if is_stream or self.rng.random() < 0.3 else WIDE
             speed = pitch_factor(self.rng.uniform(min(reach.pitches), max(reach.pitches)))
-        index, start, clean = self._cut(pool, max(1, speed) * source_seconds(seconds))
+        length = seconds if is_stream else max(1, speed) * source_seconds(seconds)
+        index, start, clean = self._cut(pool, length)
+        middle = start + len(clean) / 2
         if speed != 1:
             clean = change_speed(clean, speed)
         if reach is WIDE:  # a change of key alone, since the channel may change the tempo
             clean, speed = time_stretch(clean, 1 / speed, self._rate), 1.0
-        heard = self._channel.send(clean, seconds, self.rng)
-        middle = (start + heard.source_middle * speed) / self._rate
-        reference, query = self.references[index], heard.samples
+        if is_stream:
+            query = self._in_stream(clean, index)
+        else:
+            heard = self._channel.send(clean, seconds, self.rng)
+            query, middle = heard.samples, start + heard.source_middle * speed
+            seconds = len(query) / self._rate
+        reference = self.references[index]
         found = self._along(reference, index, middle, query, is_stream=is_stream, reach=reach)
-        return Trial(len(query) / self._rate, is_stream, False, found, [])
+        return Trial(seconds, is_stream, False, found, [])
 
     def logo(self) -> Trial:
         """One of them, between other sound."""
         index = len(self._sounds) - 1 - int(self.rng.integers(_LOGOS))
         logo = self._sounds[index].astype(np.float32)
-        noise = effects.coloured_noise(len(logo), self.rng)
-        query = effects.mix(logo, noise, self.rng.uniform(5, 30))
-        seconds = len(logo) / self._rate
-        found = self._along(self.references[index], index, seconds / 2, query, is_stream=True)
-        return Trial(seconds, True, False, found, [])
+        query = self._in_stream(logo, index, "clean")
+        noise = effects.coloured_noise(len(query), self.rng)
+        query = effects.mix(query, noise, self.rng.uniform(5, 30))
+        found = self._along(self.references[index], index, len(logo) / 2, query, is_stream=True)
+        return Trial(len(logo) / self._rate, True, False, found, [])
 
     def remixes(self, seconds: float, *, is_stream: bool) -> list[Trial]:
         """A mix of two sounds is indexed. It airs, and so does a mix that has only one of them.
 
         Composers reuse their loops, and spots their music, too seldom for other trials to teach it.
         """
-        rng, length = self.rng, source_seconds(seconds)
+        rng, length = self.rng, seconds + 2 if is_stream else source_seconds(seconds)
         index, _, shared = self._cut(self._absent, length)
         own, other = (np.resize(self._cut(self._absent, length)[2], len(shared)) for _ in range(2))
         if self._channel.strangers and (self.family.is_speech or rng.random() < 0.3):
@@ -130,24 +139,53 @@ class TrialBench:
         for clean in mixed, effects.mix(shared, other, rng.uniform(-5, 15)):
             is_absent = clean is not mixed
             kind = "clean" if is_absent and rng.random() < _CLEAN_REMIXES else ""
-            query = self._channel.send(clean, seconds, rng, kind)
-            middle = query.source_middle / self._rate
-            found = self._along(reference, index, middle, query.samples, is_stream=is_stream)
+            if is_stream:
+                inner = clean[self._rate : -self._rate]
+                query, middle = self._in_stream(inner, index, kind), len(clean) / 2
+            else:
+                heard = self._channel.send(clean, seconds, rng, kind)
+                query, middle = heard.samples, heard.source_middle
+            found = self._along(reference, index, middle, query, is_stream=is_stream)
             other_sound = [each for each in found if each.features.closeness < _SAME_SOUND]
             true, false = ([], other_sound) if is_absent else (found, [])
             trials.append(Trial(seconds, is_stream, is_absent, true, false, is_remix=True))
         return trials
 
-    def absent(self, seconds: float, *, is_stream: bool) -> Trial:
-        index, _, clean = self._cut(self._absent, source_seconds(seconds))
-        return self._absent_trial(
-            index, clean, self._channel.send(clean, seconds, self.rng), is_stream
-        )
+    def repeats(self, seconds: float, *, is_stream: bool) -> Trial:
+        """Part of a recording, against the rest of it.
 
-    def aired_whole(self, index: int) -> Trial:
+        Another verse stands for another piece on the same loops, or another take of the same words.
+        """
+        index, start, clean = self._cut(self._absent, source_seconds(seconds))
+        reference = self.references[index]
+        is_own = (reference.ends * self._rate > start) & (
+            reference.starts * self._rate < start + len(clean)
+        )
+        rest = _library([replace(reference, vectors=reference.vectors * ~is_own[:, None])])
+        kind = "clean" if self.rng.random() < _CLEAN_REPEATS else ""
+        query = self._channel.send(clean, seconds, self.rng, kind)
+        effort = RECORDING if is_stream else replace(CLIP, reach=NARROW, seeds=6)
+        source = Source(self._fingerprinter, clean, query)
+        tracks = [t for t in self._tracks(query.samples, rest, effort) if not is_own[t.heard].any()]
+        tracks.sort(key=lambda track: -track.evidence)
+        others = (track for track in tracks if source.similarity(track) < SAME_SOUND)
+        chosen = self._promising([*islice(others, _DESCRIBED)], 0)
+        for track in chosen:
+            track.reference_id = self._ids.get(index, -1)
+        false = self._weigh(chosen, self._library, math.inf if is_stream else seconds)
+        return Trial(seconds, is_stream, True, [], false, is_remix=True)
+
+    def absent(self, seconds: float, *, is_stream: bool) -> list[Trial]:
+        """The trial, and one of the quotations in it."""
+        index, _, clean = self._cut(self._absent, source_seconds(seconds))
+        query = self._channel.send(clean, seconds, self.rng)
+        return self._absent_trials(index, clean, query, is_stream)
+
+    def aired_whole(self, index: int) -> list[Trial]:
         """An absent recording as a station plays it: undistorted, from end to end."""
         clean = self._sounds[index].astype(np.float32)
-        return self._absent_trial(index, clean, Query(clean), is_stream=True)
+        ended = np.pad(clean, (0, round(_AROUND_SECONDS * self._rate)))
+        return self._absent_trials(index, clean, Query(ended), is_stream=True)
 
     def steady_sound(self, seconds: float) -> Trial:
         """Tones, hums and hiss, which resemble any held note or rumble."""
@@ -158,20 +196,40 @@ class TrialBench:
         tracks = self._promising(self._tracks(query, self._library, CLIP), seconds)
         return Trial(seconds, False, True, [], self._weigh(tracks, self._library, seconds))
 
-    def _absent_trial(self, index: int, clean: np.ndarray, query: Query, is_stream: bool) -> Trial:
+    def _absent_trials(
+        self, index: int, clean: np.ndarray, query: Query, is_stream: bool
+    ) -> list[Trial]:
         library, seconds = self._without(index), len(query.samples) / self._rate
         tracks = self._tracks(query.samples, library, RECORDING if is_stream else CLIP)
         tracks = self._promising(tracks, seconds)
         sounds = {own: self._sounds[each] for each, own in self._ids.items()}
-        shared = {
-            track.reference_id
-            for track in tracks
-            if track.reference_id in sounds
-            and is_shared(track, sounds[track.reference_id], clean, query, self._rate)
-        }
-        tracks = [track for track in tracks if track.reference_id not in shared]
-        false = self._weigh(tracks, library, math.inf if is_stream else seconds)
-        return Trial(seconds, is_stream, True, [], false)
+        source = Source(self._fingerprinter, clean, query)
+        found: dict[Kinship, list[Evidence]] = {each: [] for each in Kinship}
+        weighed = self._weigh(tracks, library, math.inf if is_stream else seconds)
+        for track, evidence in zip(tracks, weighed, strict=True):
+            own = sounds.get(track.reference_id)
+            if own is None or evidence.features.closeness < _LEAST_KINDRED_CLOSENESS:
+                found[Kinship.NONE].append(evidence)
+            else:
+                found[source.kinship(track, own)].append(evidence)
+        return [
+            Trial(seconds, is_stream, True, [], found[Kinship.NONE]),
+            Trial(seconds, is_stream, True, [], found[Kinship.QUOTATION], is_remix=True),
+        ]
+
+    def _in_stream(self, clean: np.ndarray, index: int, kind: str = "") -> np.ndarray:
+        """In the middle, with other sound on either side, and all of it through one channel."""
+        origin, length = self._origins[index], round(_AROUND_SECONDS * self._rate)
+        sides = []
+        for _ in range(2):
+            others = [each for each in self._absent if each != origin]
+            pool = [origin] if self.rng.random() < _EDITED_SHARE else others
+            side = np.resize(self._cut(pool, _AROUND_SECONDS)[2], length)
+            gain = self.rng.uniform(0.7, 1.4) * effects.rms(clean) / max(effects.rms(side), 1e-6)
+            sides.append(gain * side)
+        whole = np.concatenate([sides[0], clean, sides[1]], dtype=np.float32)
+        heard = self._channel.send(whole, source_seconds(len(whole) / self._rate), self.rng, kind)
+        return heard.samples[: round(len(whole) / heard.tempo) - 2 * heard.lead]
 
     def _without(self, index: int) -> Library:
         """The catalogue with that recording and its cuts emptied, so that the ids hold."""
@@ -194,16 +252,12 @@ class TrialBench:
         is_stream: bool,
         reach: Reach = NARROW,
     ) -> list[Evidence]:
-        """Of the best track, if any, that puts the query's middle at that time in the reference."""
+        """Of the best track, if any, that puts the query's middle at that reference sample."""
         effort = RECORDING if is_stream else replace(CLIP, reach=reach, seeds=6)
-        if is_stream:
-            others = [i for i in self._absent if i != self._origins[index]]
-            around = self._cut(others, self.rng.uniform(*_AROUND_SECONDS))[2]
-            around = around * (effects.rms(query) / max(effects.rms(around), 1e-6))
-            query = np.concatenate([around, query, around[::-1]], dtype=np.float32)
         seconds = len(query) / self._rate
         tracks = self._tracks(query, _library([reference]), effort)
-        true = [each for each in tracks if abs(each.line.to_reference(seconds / 2) - middle) < 0.5]
+        time = middle / self._rate
+        true = [each for each in tracks if abs(each.line.to_reference(seconds / 2) - time) < 0.5]
         true = sorted(true, key=lambda track: -track.evidence)[:1]
         for track in true:
             track.reference_id = self._ids[index]
@@ -211,12 +265,13 @@ class TrialBench:
         return self._weigh(true, self._library, math.inf if is_stream else seconds)
 
     def _weigh(self, tracks: list[Track], library: Library, seconds: float) -> list[Evidence]:
-        return [
-            with_rivals(
-                weigh(track, track.heard, self.cohort, seconds), track, track.heard, library
+        found = []
+        for track in tracks:
+            evidence = with_peaks(
+                weigh(track, track.heard, self.cohort, seconds), track, track.heard
             )
-            for track in tracks
-        ]
+            found.append(with_rivals(evidence, track, track.heard, library))
+        return found
 
     def _cut(self, pool: Sequence[int], seconds: float) -> tuple[int, int, np.ndarray]:
         index = pool[int(self.rng.integers(len(pool)))]

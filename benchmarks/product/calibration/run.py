@@ -122,7 +122,8 @@ def _families(split: Path, rate: int) -> list[Family]:
                 continue
             corpus = _load(folder, rate)
             whole = replace(corpus, folders=[folder] * len(corpus))
-            found += families([whole], is_speech=kind == "speech")
+            # The encoder has not heard the development audio, so its mistakes there count most.
+            found += families([whole], is_speech=kind == "speech", in_full=split.name != "train")
     return found
 
 

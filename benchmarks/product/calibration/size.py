@@ -61,7 +61,7 @@ def size_trials(
             trials = by_size[store.segment_count] = list[Trial]()
             for bench, number in itertools.product(benches, range(clips)):
                 length, bench.rng = _CLIP_SECONDS[number % 4], np.random.default_rng(number)
-                trials += [bench.known_clip(length), bench.absent(length, is_stream=False)]
+                trials += [bench.known_clip(length), bench.absent(length, is_stream=False)[0]]
     return by_size
 
 

@@ -16,6 +16,7 @@ from vlafp_jax.catalog import Store
 from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching import Monitor, windows
 from vlafp_jax.model.fast import embedder
+from vlafp_jax.model.fast.assistant import Assistant
 from vlafp_jax.segment import fixed
 from vlafp_jax.segment.base import ChangeSegmenter
 
@@ -68,6 +69,7 @@ def instrumented() -> Iterator[Stopwatch]:
     ]
     with ExitStack() as stack:
         stack.enter_context(patch.object(threads, "_helpers", lambda: None))
+        stack.enter_context(patch.object(Assistant, "hire", lambda *_: None))
         for owner, name, stage in stages:
             stack.enter_context(patch.object(owner, name, watch.timed(stage, getattr(owner, name))))
         yield watch

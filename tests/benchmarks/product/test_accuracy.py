@@ -13,7 +13,7 @@ from benchmarks.product.accuracy.airings import Entry, Piece, score_log
 from benchmarks.product.accuracy.channel import CLEAN, RATE, Channel, Surroundings, play
 from benchmarks.product.accuracy.ours import Vlafp
 from benchmarks.product.accuracy.recordings import FOLDS, Recording, Shelf, load_recordings
-from benchmarks.product.accuracy.shared_audio import LEAST_COHERENCE, coherence, is_shared
+from benchmarks.product.accuracy.shared_audio import is_shared
 from benchmarks.product.accuracy.tools import Deaf
 from benchmarks.product.accuracy.trial import Sizes, Trial
 from benchmarks.product.accuracy.workshop import Workshop
@@ -22,6 +22,7 @@ from tests.places import ROOT
 from vlafp_jax.audio.decode import load_audio
 from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.training.corpus import Corpus
+from vlafp_jax.training.shared_waveform import LEAST_COHERENCE, coherence
 
 HISS = np.random.default_rng(0).normal(size=RATE).astype("f2")
 ECHO = np.array([1, 0, 0, 0.5], "f2")
@@ -177,7 +178,7 @@ def test_only_a_waveform_in_common_is_shared_audio(workshop):
     chord = sum(np.sin(hz * np.arange(2 * RATE) / RATE * 2 * np.pi) for hz in (220, 277, 330))
     first, second = chord + 0.01 * np.random.default_rng(0).normal(size=(2, len(chord)))
     assert np.corrcoef(first, second)[0, 1] > 0.99
-    assert coherence(first[:RATE], second) < LEAST_COHERENCE / 2
+    assert coherence(first[:RATE], second, RATE) < LEAST_COHERENCE / 2
 
 
 def test_a_peer_is_also_shown_at_our_false_match_rate():

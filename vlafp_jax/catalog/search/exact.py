@@ -9,7 +9,7 @@ from vlafp_jax.threads import map_with_help
 
 _QUERY_ROWS = 256
 _STORED_ROWS = 16384  # with _QUERY_ROWS, 16 MB of scores, which stay in the processor's cache
-_WORTH_SHARING = 200_000  # scores, which take some milliseconds
+_WORTH_SHARING = 3_000_000  # scores, which take long enough to be worth waking a thread
 _GROUP = 16
 _QUERIES_A_THREAD = 16
 

@@ -54,6 +54,7 @@ class Embedder:
     def __init__(self, weights: Weights, backend: Backend | None = None) -> None:
         self._backend = backend or default_backend(weights)
         self.dimension = weights.architecture.width
+        self.runs_on_numpy = isinstance(self._backend, NumpyBackend)
 
     def embed(self, mel: np.ndarray, spans: np.ndarray) -> np.ndarray:
         """The fingerprint of each (start, end) span of these mel frames, [spans, dimension]."""
@@ -71,7 +72,9 @@ class Embedder:
             return backend.encode(mel.take(frames, axis=0, mode="clip"), lengths[batch])
 
         vectors = np.empty((len(spans), self.dimension), np.float32)
-        for batch, result in zip(batches, map_with_help(encode, batches), strict=True):
+        # NumPy's calls are too short for a second thread, which would only queue for the lock.
+        results = (map if self.runs_on_numpy else map_with_help)(encode, batches)
+        for batch, result in zip(batches, results, strict=True):
             vectors[batch] = np.asarray(result)[: len(batch)]
         return vectors
 
