@@ -27,6 +27,7 @@ _LOCK_NAME = "upgrade.lock"
 _RELEASED_WEIGHTS = (
     "0b20f9b819a73db51dec358e3ecfa391dccd73eae5c31875263e8d3a9879ea4c",
     "e3321ed1e466eae61e4a634d54880410a4b80ad26ca79944835f2942575603b8",
+    "215a57913fb9a85cd7d5f96ed9c150c2e377c29217f47d579e910891cf3bd434",
 )
 
 OnProgress = Callable[[int, int], object]  # references done, and their total

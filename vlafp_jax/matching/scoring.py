@@ -16,6 +16,7 @@ DEFAULT_SCORE_PATH = SHIPPED_PATH.with_name("default-score.json")
 _SCORE_FORMATS = (1, 2, 3)  # 2 added a rule for sketched references, and 3 more features
 _MOST_CHANCE = 0.3  # the tracker's bars are multiples of it, and must stay within reach
 _COPY_CLOSENESS = math.atanh(0.8)  # no relative comes so close, whatever a codec did to the peaks
+_DYING_DB = (38.0, 52.0)  # under the reference's highest peak
 _RIVAL_FACTOR = 1.5  # times chance, from which another reference is a rival
 # In log odds, for what is rare on air and gives chance many more tries.
 _BREVITY_COST, _BRIEF_SECONDS = 0.5, 3.0
@@ -33,6 +34,7 @@ class Calibration:
     whole_tries_cost: float = 1.0  # the same for a reference heard whole, which has one place in it
     rivalry_cost: float = 0.0
     retuned_cost: float = 3.0  # another pitch is rare on air, and gives chance many more tries
+    ending_cost: float = 0.0  # for a passage in which the reference has died away
     segments: int = 5_000  # in the catalogues that it was fitted on
     # These two were fitted on catalogues of 1 to 1,000 hours.
     rival_growth: float = 0.11  # chances by which rivals come nearer, for each factor of e beyond
@@ -93,6 +95,7 @@ class Calibration:
             + math.log1p(catalog_segments / self.crowded_segments)
             + self.rivalry_cost * self.rivalry(evidence, crowding)
             + self.retuned_cost * evidence.is_retuned
+            + self.ending_cost * _died_away(evidence)
         )
 
     def rivalry(self, evidence: Evidence, crowding: float = 0.0) -> float:
@@ -101,6 +104,14 @@ class Calibration:
             return 0.0
         level = self.chance * (_RIVAL_FACTOR + self.rival_growth * crowding)
         return float(np.maximum(evidence.rivals - level, 0).mean())
+
+
+def _died_away(evidence: Evidence) -> float:
+    """From 0 to 1. Too few trials end so for a network to learn that all such sound is alike."""
+    last_depth = evidence.features.depth + max(evidence.features.fall, 0) / 2
+    if evidence.has_one_place or math.isnan(last_depth):
+        return 0.0
+    return float(np.interp(last_depth, _DYING_DB, (0, 1)))
 
 
 def log_tries(evidence: Evidence) -> float:

@@ -28,6 +28,7 @@ _PASSAGE_SECONDS = (3, 5, 4, 8, 6, 20, 12)
 _REMIX_SECONDS = (3, 5, 8, 4, 12, 2.5, 6, 20)
 _STREAM_SECONDS, _REPEAT_SECONDS = 45, 24
 _CLIPS_PER_STREAM, _CLIPS_PER_LOGO, _CLIPS_PER_STEADY_SOUND = 4, 8, 15
+_CLIPS_PER_SPOT = 5
 _LEAST_FAMILY_CLIPS = 25
 
 
@@ -119,6 +120,8 @@ def run_trials(bench: TrialBench, clips: int) -> Iterator[Trial]:
             yield from bench.aired_whole(number)
         if number % _CLIPS_PER_STREAM == 0:
             yield from bench.absent(_STREAM_SECONDS, is_stream=True)
+        if number % _CLIPS_PER_SPOT == 0:
+            yield bench.spot(is_looped=number // _CLIPS_PER_SPOT % 2 > 0)
         if number % _CLIPS_PER_LOGO == 0:
             yield bench.logo()
         if number % _CLIPS_PER_STEADY_SOUND == 0:

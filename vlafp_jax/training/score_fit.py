@@ -20,6 +20,7 @@ _FALSE_PASSAGES_PER_HOUR, _FALSE_WHOLES_PER_HOUR = 0.1, 0.003
 _TAIL = 12
 _FOLDS = 4
 _RETUNED_COST = 1.0  # with peaks, which seldom agree by chance
+_ENDING_COST = 4.0
 _LEAST_EXAMPLES, _LEAST_FAMILIES = 1000, 3  # with fewer, the starting network does better
 # Tries cost something, even where the trials were too few to show it.
 _TRIES_COSTS, _WHOLE_TRIES_COSTS = (0.2, 3.0), (0.5, 0.8)
@@ -34,11 +35,13 @@ class Fitted(NamedTuple):
 
 def fit_score(start: Calibration, trials: Trials) -> Fitted:
     """One rule for references without a sketch, and within it one for those that have one."""
+    start = replace(start, ending_cost=_ENDING_COST)
     plain = _fit(replace(start, sketched=None), _sifted(trials, _without_peaks))
     checked = _sifted(trials, _with_peaks)
     if not (start.sketched or _are_enough(checked)):
         return plain
-    sketched = _fit(replace(start.sketched or plain.rule, retuned_cost=_RETUNED_COST), checked)
+    costs = {"retuned_cost": _RETUNED_COST, "ending_cost": _ENDING_COST}
+    sketched = _fit(replace(start.sketched or plain.rule, **costs), checked)
     return Fitted(
         replace(plain.rule, sketched=sketched.rule),
         [replace(a, sketched=b) for a, b in zip(plain.held_out, sketched.held_out, strict=True)],

@@ -28,6 +28,7 @@ from vlafp_jax.training.stretch import change_speed, time_stretch
 from vlafp_jax.training.trial_channel import Channel, Query, excerpt, source_seconds
 
 _SPOTS, _SPOT_SECONDS = 8, (5, 30)
+_LOOP_SECONDS = (0.8, 4)
 _LOGOS, _LOGO_SECONDS = 24, (0.5, 2)
 _AROUND_SECONDS = 4.5  # of other sound, on each side of a passage in a stream
 _EDITED_SHARE = 0.12  # of those sides, which come from the passage's own recording
@@ -119,6 +120,18 @@ class TrialBench:
         query = effects.mix(query, noise, self.rng.uniform(5, 30))
         found = self._along(self.references[index], index, len(logo) / 2, query, is_stream=True)
         return Trial(len(logo) / self._rate, True, False, found, [])
+
+    def spot(self, *, is_looped: bool) -> Trial:
+        """A spot from end to end. Some are one short loop, which is no sign of a quotation."""
+        index = len(self.family.recordings) + int(self.rng.integers(_SPOTS))
+        sound, reference = self._sounds[index].astype(np.float32), self.references[index]
+        if is_looped:
+            loop = self._cut([index], np.exp(self.rng.uniform(*np.log(_LOOP_SECONDS))))[2]
+            sound = np.resize(loop, len(sound))
+            reference = self._fingerprinter.reference(sound)
+        query = self._in_stream(sound, index)
+        found = self._along(reference, index, len(sound) / 2, query, is_stream=True)
+        return Trial(len(sound) / self._rate, True, False, found, [])
 
     def remixes(self, seconds: float, *, is_stream: bool) -> list[Trial]:
         """A mix of two sounds is indexed. It airs, and so does a mix that has only one of them.
