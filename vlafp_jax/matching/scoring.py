@@ -17,6 +17,7 @@ _SCORE_FORMATS = (1, 2, 3)  # 2 added a rule for sketched references, and 3 more
 _MOST_CHANCE = 0.3  # the tracker's bars are multiples of it, and must stay within reach
 _COPY_CLOSENESS = math.atanh(0.8)  # no relative comes so close, whatever a codec did to the peaks
 _DYING_DB = (38.0, 52.0)  # under the reference's highest peak
+_DYING_EVENTFULNESS = (2.2, 2.7)  # a sentence that ends in a pause has more
 _RIVAL_FACTOR = 1.5  # times chance, from which another reference is a rival
 # In log odds, for what is rare on air and gives chance many more tries.
 _BREVITY_COST, _BRIEF_SECONDS = 0.5, 3.0
@@ -108,10 +109,12 @@ class Calibration:
 
 def _died_away(evidence: Evidence) -> float:
     """From 0 to 1. Too few trials end so for a network to learn that all such sound is alike."""
-    last_depth = evidence.features.depth + max(evidence.features.fall, 0) / 2
+    features = evidence.features
+    last_depth = features.depth + max(features.fall, 0) / 2
     if evidence.has_one_place or math.isnan(last_depth):
         return 0.0
-    return float(np.interp(last_depth, _DYING_DB, (0, 1)))
+    evenness = np.interp(features.eventfulness, _DYING_EVENTFULNESS, (1, 0))
+    return float(evenness * np.interp(last_depth, _DYING_DB, (0, 1)))
 
 
 def log_tries(evidence: Evidence) -> float:

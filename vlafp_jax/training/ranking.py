@@ -19,7 +19,7 @@ from vlafp_jax.training.trials import Trial
 _UNITS, _PEAK_UNITS, _POOLED = 16, 32, 8
 _EPOCHS, _LEAST_STEPS, _BATCH, _SAMPLED_PEAKS = 18, 1000, 128, 72
 _OPTIMIZER = optax.adamw(7e-3, weight_decay=0.04)
-_FALSE_WEIGHT, _REMIX_WEIGHT = 6.0, 2.0  # the decisions that matter lie far out in the false tail
+_FALSE_WEIGHT, _REMIX_WEIGHT = 6.0, 1.5  # the decisions that matter lie far out in the false tail
 _USUAL_SECONDS = 4.0
 _EASY_SHARE, _EASY_LOG_ODDS = 0.2, 9.0  # how often examples that are plain anyway are drawn
 # Inputs and outputs are larger than a fresh network's, which would learn that slowly.

@@ -15,7 +15,6 @@ import numpy as np
 from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS, Fingerprinter
 from vlafp_jax.matching.effort import CLIP, NARROW, RECORDING, WIDE, Effort, Reach
 from vlafp_jax.matching.evidence import Evidence, weigh, with_peaks, with_rivals
-from vlafp_jax.matching.library import MemoryLibrary
 from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.matching.track import Track
 from vlafp_jax.matching.tracker import Tracker
@@ -25,13 +24,11 @@ from vlafp_jax.training import effects
 from vlafp_jax.training.families import Family
 from vlafp_jax.training.kinship import SAME_SOUND, Kinship, Source
 from vlafp_jax.training.stretch import change_speed, time_stretch
-from vlafp_jax.training.trial_channel import Channel, Query, excerpt, source_seconds
+from vlafp_jax.training.trial_catalog import AROUND_SECONDS, TrialCatalog, library_of
+from vlafp_jax.training.trial_channel import Channel, Query, source_seconds
 
-_SPOTS, _SPOT_SECONDS = 8, (5, 30)
 _LOOP_SECONDS = (0.8, 4)
-_LOGOS, _LOGO_SECONDS = 24, (0.5, 2)
-_AROUND_SECONDS = 4.5  # of other sound, on each side of a passage in a stream
-_EDITED_SHARE = 0.12  # of those sides, which come from the passage's own recording
+_EDITED_SHARE = 0.15  # of passages in streams
 _DESCRIBED, _SECONDS_FOR_ANOTHER = 3, 15  # false tracks of a query
 _SHARED_PART_DB = (-6, 3)  # against the rest of a remixed reference
 _CLEAN_REMIXES, _CLEAN_REPEATS, _AUDIBLE = 0.7, 0.5, 0.003
@@ -50,7 +47,7 @@ class Trial(NamedTuple):
 
 
 class TrialBench:
-    """One family's catalogue: its recordings, and spots and logos cut from them."""
+    """Each public method is one kind of trial."""
 
     def __init__(
         self,
@@ -61,35 +58,20 @@ class TrialBench:
     ) -> None:
         self.family, self._fingerprinter, self.rng = family, fingerprinter, rng
         self._rate, self._channel = fingerprinter.sample_rate, channel
-        lengths = [*rng.uniform(*_SPOT_SECONDS, _SPOTS), *rng.uniform(*_LOGO_SECONDS, _LOGOS)]
-        count = len(family.recordings)
-        self._sounds = list(family.recordings)
-        cuts = [self._cut(range(count), each) for each in lengths]
-        self._sounds += [samples for _, _, samples in cuts]
-        self._origins = [*range(count), *(index for index, _, _ in cuts)]
-        self.references = [
-            fingerprinter.reference(each.astype(np.float32)) for each in self._sounds
-        ]
-        self._library: Library = _library(self.references)
-        self._ids = {index: index for index in range(len(self.references))}  # of those indexed
-        self._absent = range(count)
+        self._catalog = TrialCatalog(fingerprinter, family, rng)
         self.calibration = Calibration.of(fingerprinter.weights)
         self.cohort = fingerprinter.weights.cohort_vectors
 
     def move_to(self, library: Library, add: Callable[[Fingerprints], int]) -> None:
-        """Use a larger catalogue, and `add` every second recording to it.
-
-        It may hold the voices and the strangers too, so they are no longer mixed in.
-        """
+        """A larger catalogue may hold the voices and the strangers, so they are not mixed in."""
         self._channel = self._channel.without_other_recordings()
-        self._library, self._absent = library, self._absent[1::2]
-        self._ids = {i: add(self.references[i]) for i in self._ids if self._origins[i] % 2 == 0}
+        self._catalog.move_to(library, add)
 
     def known_clip(self, seconds: float, *, is_stream: bool = False) -> Trial:
         """Part of a recording, or of a spot. In a stream, it lies between other sound."""
-        count = len(self.family.recordings)
-        most = count + _SPOTS * (self.rng.random() < 0.5)
-        pool = [index for index in self._ids if index < most]
+        spots = self._catalog.spots
+        most = spots.stop if self.rng.random() < 0.5 else spots.start
+        pool = [index for index in self._catalog.ids if index < most]
         speed, reach = 1.0, NARROW
         if self.rng.random() < _SPED_SHARE:
             reach = NARROW if is_stream or self.rng.random() < 0.3 else WIDE
@@ -101,30 +83,38 @@ class TrialBench:
             clean = change_speed(clean, speed)
         if reach is WIDE:  # a change of key alone, since the channel may change the tempo
             clean, speed = time_stretch(clean, 1 / speed, self._rate), 1.0
-        if is_stream:
+        if is_stream and speed == 1 and self.rng.random() < _EDITED_SHARE:
+            query = self._aired(self._catalog.edited(index, start, len(clean), self.rng))
+        elif is_stream:
             query = self._in_stream(clean, index)
         else:
             heard = self._channel.send(clean, seconds, self.rng)
             query, middle = heard.samples, start + heard.source_middle * speed
             seconds = len(query) / self._rate
-        reference = self.references[index]
+        reference = self._catalog.references[index]
         found = self._along(reference, index, middle, query, is_stream=is_stream, reach=reach)
         return Trial(seconds, is_stream, False, found, [])
 
     def logo(self) -> Trial:
         """One of them, between other sound."""
-        index = len(self._sounds) - 1 - int(self.rng.integers(_LOGOS))
-        logo = self._sounds[index].astype(np.float32)
-        query = self._in_stream(logo, index, "clean")
-        noise = effects.coloured_noise(len(query), self.rng)
-        query = effects.mix(query, noise, self.rng.uniform(5, 30))
-        found = self._along(self.references[index], index, len(logo) / 2, query, is_stream=True)
+        index = int(self.rng.choice(self._catalog.logos))
+        logo = self._catalog.sounds[index].astype(np.float32)
+        query = self._in_stream(logo, index, self.rng.choice(["clean", "coded"]))
+        if self.rng.random() < 0.5:
+            noise = effects.coloured_noise(len(query), self.rng)
+            query = effects.mix(query, noise, self.rng.uniform(5, 30))
+        found = self._along(
+            self._catalog.references[index], index, len(logo) / 2, query, is_stream=True
+        )
         return Trial(len(logo) / self._rate, True, False, found, [])
 
     def spot(self, *, is_looped: bool) -> Trial:
         """A spot from end to end. Some are one short loop, which is no sign of a quotation."""
-        index = len(self.family.recordings) + int(self.rng.integers(_SPOTS))
-        sound, reference = self._sounds[index].astype(np.float32), self.references[index]
+        index = int(self.rng.choice(self._catalog.spots))
+        sound, reference = (
+            self._catalog.sounds[index].astype(np.float32),
+            self._catalog.references[index],
+        )
         if is_looped:
             loop = self._cut([index], np.exp(self.rng.uniform(*np.log(_LOOP_SECONDS))))[2]
             sound = np.resize(loop, len(sound))
@@ -139,8 +129,10 @@ class TrialBench:
         Composers reuse their loops, and spots their music, too seldom for other trials to teach it.
         """
         rng, length = self.rng, seconds + 2 if is_stream else source_seconds(seconds)
-        index, _, shared = self._cut(self._absent, length)
-        own, other = (np.resize(self._cut(self._absent, length)[2], len(shared)) for _ in range(2))
+        index, _, shared = self._cut(self._catalog.absent, length)
+        own, other = (
+            np.resize(self._cut(self._catalog.absent, length)[2], len(shared)) for _ in range(2)
+        )
         if self._channel.strangers and (self.family.is_speech or rng.random() < 0.3):
             own = self._channel.stranger(len(shared), rng)
         if min(map(effects.rms, (shared, own))) < _AUDIBLE:
@@ -169,12 +161,12 @@ class TrialBench:
 
         Another verse stands for another piece on the same loops, or another take of the same words.
         """
-        index, start, clean = self._cut(self._absent, source_seconds(seconds))
-        reference = self.references[index]
+        index, start, clean = self._cut(self._catalog.absent, source_seconds(seconds))
+        reference = self._catalog.references[index]
         is_own = (reference.ends * self._rate > start) & (
             reference.starts * self._rate < start + len(clean)
         )
-        rest = _library([replace(reference, vectors=reference.vectors * ~is_own[:, None])])
+        rest = library_of([replace(reference, vectors=reference.vectors * ~is_own[:, None])])
         kind = "clean" if self.rng.random() < _CLEAN_REPEATS else ""
         query = self._channel.send(clean, seconds, self.rng, kind)
         effort = RECORDING if is_stream else replace(CLIP, reach=NARROW, seeds=6)
@@ -184,20 +176,20 @@ class TrialBench:
         others = (track for track in tracks if source.similarity(track) < SAME_SOUND)
         chosen = self._promising([*islice(others, _DESCRIBED)], 0)
         for track in chosen:
-            track.reference_id = self._ids.get(index, -1)
-        false = self._weigh(chosen, self._library, math.inf if is_stream else seconds)
+            track.reference_id = self._catalog.ids.get(index, -1)
+        false = self._weigh(chosen, self._catalog.library, math.inf if is_stream else seconds)
         return Trial(seconds, is_stream, True, [], false, is_remix=True)
 
     def absent(self, seconds: float, *, is_stream: bool) -> list[Trial]:
         """The trial, and one of the quotations in it."""
-        index, _, clean = self._cut(self._absent, source_seconds(seconds))
+        index, _, clean = self._cut(self._catalog.absent, source_seconds(seconds))
         query = self._channel.send(clean, seconds, self.rng)
         return self._absent_trials(index, clean, query, is_stream)
 
     def aired_whole(self, index: int) -> list[Trial]:
         """An absent recording as a station plays it: undistorted, from end to end."""
-        clean = self._sounds[index].astype(np.float32)
-        ended = np.pad(clean, (0, round(_AROUND_SECONDS * self._rate)))
+        clean = self._catalog.sounds[index].astype(np.float32)
+        ended = np.pad(clean, (0, round(AROUND_SECONDS * self._rate)))
         return self._absent_trials(index, clean, Query(ended), is_stream=True)
 
     def steady_sound(self, seconds: float) -> Trial:
@@ -206,16 +198,16 @@ class TrialBench:
         partials = np.exp(rng.uniform(np.log(50), np.log(2000))) * np.arange(1, rng.integers(2, 6))
         tone = np.sin(2 * np.pi * partials[:, None] * time).sum(axis=0).astype(np.float32)
         query = effects.mix(tone, effects.coloured_noise(len(time), rng), rng.uniform(-30, 60))
-        tracks = self._promising(self._tracks(query, self._library, CLIP), seconds)
-        return Trial(seconds, False, True, [], self._weigh(tracks, self._library, seconds))
+        tracks = self._promising(self._tracks(query, self._catalog.library, CLIP), seconds)
+        return Trial(seconds, False, True, [], self._weigh(tracks, self._catalog.library, seconds))
 
     def _absent_trials(
         self, index: int, clean: np.ndarray, query: Query, is_stream: bool
     ) -> list[Trial]:
-        library, seconds = self._without(index), len(query.samples) / self._rate
+        library, seconds = self._catalog.without(index), len(query.samples) / self._rate
         tracks = self._tracks(query.samples, library, RECORDING if is_stream else CLIP)
         tracks = self._promising(tracks, seconds)
-        sounds = {own: self._sounds[each] for each, own in self._ids.items()}
+        sounds = {own: self._catalog.sounds[each] for each, own in self._catalog.ids.items()}
         source = Source(self._fingerprinter, clean, query)
         found: dict[Kinship, list[Evidence]] = {each: [] for each in Kinship}
         weighed = self._weigh(tracks, library, math.inf if is_stream else seconds)
@@ -231,29 +223,12 @@ class TrialBench:
         ]
 
     def _in_stream(self, clean: np.ndarray, index: int, kind: str = "") -> np.ndarray:
-        """In the middle, with other sound on either side, and all of it through one channel."""
-        origin, length = self._origins[index], round(_AROUND_SECONDS * self._rate)
-        sides = []
-        for _ in range(2):
-            others = [each for each in self._absent if each != origin]
-            pool = [origin] if self.rng.random() < _EDITED_SHARE else others
-            side = np.resize(self._cut(pool, _AROUND_SECONDS)[2], length)
-            gain = self.rng.uniform(0.7, 1.4) * effects.rms(clean) / max(effects.rms(side), 1e-6)
-            sides.append(gain * side)
-        whole = np.concatenate([sides[0], clean, sides[1]], dtype=np.float32)
+        return self._aired(self._catalog.between_others(clean, index, self.rng), kind)
+
+    def _aired(self, whole: np.ndarray, kind: str = "") -> np.ndarray:
+        """All of it through one channel, with its middle still in the middle."""
         heard = self._channel.send(whole, source_seconds(len(whole) / self._rate), self.rng, kind)
         return heard.samples[: round(len(whole) / heard.tempo) - 2 * heard.lead]
-
-    def _without(self, index: int) -> Library:
-        """The catalogue with that recording and its cuts emptied, so that the ids hold."""
-        if index not in self._ids:
-            return self._library
-        return _library(
-            [
-                _emptied(each) if origin == index else each
-                for each, origin in zip(self.references, self._origins, strict=True)
-            ]
-        )
 
     def _along(
         self,
@@ -268,14 +243,14 @@ class TrialBench:
         """Of the best track, if any, that puts the query's middle at that reference sample."""
         effort = RECORDING if is_stream else replace(CLIP, reach=reach, seeds=6)
         seconds = len(query) / self._rate
-        tracks = self._tracks(query, _library([reference]), effort)
+        tracks = self._tracks(query, library_of([reference]), effort)
         time = middle / self._rate
         true = [each for each in tracks if abs(each.line.to_reference(seconds / 2) - time) < 0.5]
         true = sorted(true, key=lambda track: -track.evidence)[:1]
         for track in true:
-            track.reference_id = self._ids[index]
+            track.reference_id = self._catalog.ids[index]
             track.polish()
-        return self._weigh(true, self._library, math.inf if is_stream else seconds)
+        return self._weigh(true, self._catalog.library, math.inf if is_stream else seconds)
 
     def _weigh(self, tracks: list[Track], library: Library, seconds: float) -> list[Evidence]:
         found = []
@@ -287,8 +262,7 @@ class TrialBench:
         return found
 
     def _cut(self, pool: Sequence[int], seconds: float) -> tuple[int, int, np.ndarray]:
-        index = pool[int(self.rng.integers(len(pool)))]
-        return index, *excerpt(self._sounds[index], round(seconds * self._rate), self.rng)
+        return self._catalog.cut(pool, seconds, self.rng)
 
     def _tracks(self, query: np.ndarray, library: Library, effort: Effort) -> list[Track]:
         tracker = Tracker(self._fingerprinter, library, self.calibration, effort)
@@ -304,11 +278,3 @@ class TrialBench:
         for track in chosen:
             track.polish()
         return chosen
-
-
-def _emptied(reference: Fingerprints) -> Fingerprints:
-    return Fingerprints(reference.vectors[:0], reference.starts[:0], reference.ends[:0], 0.0)
-
-
-def _library(references: Sequence[Fingerprints]) -> MemoryLibrary:
-    return MemoryLibrary({str(number): each for number, each in enumerate(references)})
