@@ -169,3 +169,16 @@ def test_info_calls_only_an_earlier_release_s_weights_outdated(vlafp, monkeypatc
     assert vlafp("info", "old", "--format", "json").rows[0]["upgrade"] is None
     monkeypatch.setattr(upgrading, "_RELEASED_WEIGHTS", (OLD.identity,))
     assert "newer weights exist" in vlafp("info", "old").out
+
+
+def test_an_older_score_of_the_same_weights_is_replaced_without_the_audio(vlafp):
+    shipped = Weights.shipped()
+    replace(shipped, calibration=shipped.calibration | {"score_format": 2}).save("older.npz")
+    with Catalog.create("scored", weights="older.npz") as catalog:
+        catalog.index(shutil.copy(FILES[2], "gone.flac"))
+    Path("gone.flac").unlink()
+    assert "a better score exists" in vlafp("info", "scored").out
+    vlafp("upgrade", "scored")
+    assert "vlafp upgrade" not in vlafp("info", "scored").out
+    with Catalog("scored") as catalog:
+        assert catalog.match(FILES[2])[0].reference == "gone.flac"

@@ -186,3 +186,19 @@ def test_a_stored_score_gives_the_odds_that_its_own_release_did(version):
     rule = Calibration.of(replace(Weights.shipped(), calibration=stored["calibration"]))
     found = Evidence(Features(*stored["features"]), 4, 12, False, True, peaks=np.eye(MEASURES))
     assert rule.log_odds(found, 9000) == pytest.approx(stored["log_odds"], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("depth", "fall", "eventfulness", "whole", "cost"),
+    [
+        (20, 0, 1, False, 0),
+        (40, 40, 1, False, 4),
+        (80, 0, 0, False, 4),  # the dither after a recording's end
+        (40, 40, 3, False, 0),  # a sentence, and the pause after it
+        (40, 40, 1, True, 0),  # a logo that rings out
+        (math.nan, math.nan, math.nan, False, 0),
+    ],
+)
+def test_only_a_passage_that_has_died_away_pays_for_it(depth, fall, eventfulness, whole, cost):
+    features = Features(*[0] * COUNT)._replace(depth=depth, fall=fall, eventfulness=eventfulness)
+    assert replace(RULE, ending_cost=4).doubt(evidence(features=features, whole=whole)) == cost
