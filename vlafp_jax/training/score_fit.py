@@ -15,15 +15,16 @@ from vlafp_jax.training.trials import Trial
 
 _log = logging.getLogger(__name__)
 # These hold for each network alone; their mean, which is the score, errs less.
-FALSE_PER_CLIP = 0.0025
+FALSE_PER_CLIP = 0.004
 _FALSE_PASSAGES_PER_HOUR, _FALSE_WHOLES_PER_HOUR = 0.1, 0.003
 _TAIL = 12
 _FOLDS = 4
 _RETUNED_COST = 1.0  # with peaks, which seldom agree by chance
 _ENDING_COST = 4.0
 _LEAST_EXAMPLES, _LEAST_FAMILIES = 1000, 3  # with fewer, the starting network does better
-# Tries cost something, even where the trials were too few to show it.
-_TRIES_COSTS, _WHOLE_TRIES_COSTS = (0.2, 3.0), (0.5, 0.8)
+# Tries cost something, even where the trials were too few to show it. Beyond the upper limits, a
+# rule without peaks would log few short passages, and still not tell a quotation.
+_TRIES_COSTS, _WHOLE_TRIES_COSTS = (0.2, 1.5), (0.5, 0.7)
 
 Trials = Sequence[Sequence[Trial]]  # a list for each family
 
