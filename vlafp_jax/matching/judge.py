@@ -91,7 +91,7 @@ class Judge:
             score = 0.0
         elif track.evidence < _PROMISING:
             odds = self._first_odds(track)
-            if probability(_HOPELESS + odds) < self.threshold:
+            if not self._may_pass(_HOPELESS + odds):
                 score = probability(odds)
         if score is None:
             track.polish()
@@ -104,9 +104,13 @@ class Judge:
         """The peaks are checked only if the likeness alone leaves hope."""
         evidence = weigh(track, track.heard, self.cohort, self.query_seconds)
         odds = self._log_odds(evidence)
-        if self.calibration.sketched and probability(_PEAKS_GAIN + odds) >= self.threshold:
+        if self.calibration.sketched and self._may_pass(_PEAKS_GAIN + odds):
             return self._log_odds(with_peaks(evidence, track, track.heard))
         return odds
+
+    def _may_pass(self, odds: float) -> bool:
+        """A high threshold prunes no more, since high odds move further on a closer hearing."""
+        return probability(odds) >= min(self.threshold, 0.5)
 
     def _log_odds(self, evidence: Evidence) -> float:
         return self.calibration.log_odds(evidence, self.library.segment_count)

@@ -41,8 +41,8 @@ def fit_score(start: Calibration, trials: Trials) -> Fitted:
     checked = _sifted(trials, _with_peaks)
     if not (start.sketched or _are_enough(checked)):
         return plain
-    costs = {"retuned_cost": _RETUNED_COST, "ending_cost": _ENDING_COST}
-    sketched = _fit(replace(start.sketched or plain.rule, **costs), checked)
+    first = start.sketched or plain.rule
+    sketched = _fit(replace(first, retuned_cost=_RETUNED_COST, ending_cost=_ENDING_COST), checked)
     return Fitted(
         replace(plain.rule, sketched=sketched.rule),
         [replace(a, sketched=b) for a, b in zip(plain.held_out, sketched.held_out, strict=True)],

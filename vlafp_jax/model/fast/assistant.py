@@ -87,6 +87,7 @@ def serve() -> None:
     threads.keep_freed_memory()
     requests, answers = sys.stdin.buffer, sys.stdout.buffer
     embedder = Embedder(pickle.load(requests))
-    while requests.peek(1):  # type: ignore[attr-defined]
-        pickle.dump(embedder.embed(*pickle.load(requests)), answers, pickle.HIGHEST_PROTOCOL)
-        answers.flush()
+    with contextlib.suppress(EOFError):
+        while True:
+            pickle.dump(embedder.embed(*pickle.load(requests)), answers, pickle.HIGHEST_PROTOCOL)
+            answers.flush()
