@@ -1,6 +1,7 @@
 import librosa
 import numpy as np
 import pytest
+import scipy.signal
 import scipy.stats
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,16 +16,16 @@ SOUND = synthesize_spot(3, 1, 8000)
 @pytest.mark.parametrize("front_end", [FrontEnd(), FrontEnd(window=1280, hop=640, low_hz=160)])
 def test_mel_frames_are_librosas(front_end):
     window, hop = front_end.window, front_end.hop
-    expected = librosa.feature.melspectrogram(
-        y=np.pad(SOUND, ((window - hop) // 2, window)),
-        sr=8000,
-        n_fft=window,
-        hop_length=hop,
-        center=False,
-        n_mels=256,
-        fmin=front_end.low_hz,
-        fmax=4000,
-    ).T
+    # Its filters alone: importing its transform compiles for most of a minute.
+    filters = librosa.filters.mel(sr=8000, n_fft=window, n_mels=256, fmin=front_end.low_hz)
+    padded, taper = (
+        np.pad(SOUND, ((window - hop) // 2, window)),
+        scipy.signal.get_window("hann", window),
+    )
+    _, _, spectra = scipy.signal.stft(
+        padded, window=taper, nperseg=window, noverlap=window - hop, boundary=None
+    )
+    expected = (filters @ np.abs(spectra * taper.sum()) ** 2).T
     mel = compute_frames(SOUND, front_end).mel
     assert len(mel) == int(len(SOUND) / hop + 0.5)
     np.testing.assert_allclose(mel, expected[: len(mel)], rtol=2e-3, atol=1e-9 * mel.max())
