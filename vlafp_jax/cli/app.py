@@ -16,7 +16,6 @@ from vlafp_jax.audio.address import redact
 from vlafp_jax.cli.console import Console
 from vlafp_jax.errors import VlafpError
 from vlafp_jax.output.text import printable
-from vlafp_jax.threads import keep_freed_memory
 
 _COMMANDS = (
     "demo",
@@ -83,6 +82,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _tune_process() -> None:
     """Settings that only a program may make; the library leaves its host's alone."""
+    from vlafp_jax.threads import keep_freed_memory
+
     # Files already fill the cores, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     keep_freed_memory()

@@ -119,6 +119,7 @@ def with_rivals(evidence: Evidence, track: Track, part: slice, library: Library)
 def _features(track: Track, part: slice, cohort: np.ndarray, length: float) -> Features:
     query, reference, times = track.heard_as[part], track.reference.vectors[part], track.times[part]
     similarities, count = np.vecdot(query, reference), len(query)
+    ranked, quarter = np.sort(similarities), max(1, round(count / 4))
     overall = _significance(query, reference)
     changes = _significance(query - query.mean(axis=0), reference - reference.mean(axis=0))
     texture = track.texture.between(times[0] - length / 2, times[-1] + length / 2)
@@ -130,7 +131,7 @@ def _features(track: Track, part: slice, cohort: np.ndarray, length: float) -> F
         math.log(max(changes if (count - 1) * track.weight > 1.5 else 0.7 * overall, 1)),
         math.log(times[-1] - times[0] + length),
         _closeness(similarities.mean()),
-        _closeness(np.sort(similarities)[-max(1, round(count / 4)) :].mean()),
+        _closeness(ranked[-quarter:].mean()),
         _background(track, part),
         -float(swings @ similarities) / count / max(float(swings.std()), 2),
         _steadiness(query, lag),
@@ -141,7 +142,7 @@ def _features(track: Track, part: slice, cohort: np.ndarray, length: float) -> F
         float(np.std(10 * np.log10(texture.power))),
         float(swings.std()),
         *_commonness(track, part, cohort),
-        _closeness(np.sort(similarities)[: max(1, round(count / 4))].mean()),
+        _closeness(ranked[:quarter].mean()),
         float(track.traces[part].mean()),
         float(track.contrasts[part].mean()),
         *_timing(track, part),

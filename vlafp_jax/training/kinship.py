@@ -44,9 +44,7 @@ class Source:
     def similarity(self, track: Track) -> float:
         """The mean along the track, had the channel done nothing."""
         reference, part = track.reference, track.best_stretch(track.heard)
-        rows = np.arange(part.start, part.stop)[
-            :: -(-(part.stop - part.start) // _SAMPLED_SEGMENTS)
-        ]
+        rows = np.arange(part.start, part.stop, -(-(part.stop - part.start) // _SAMPLED_SEGMENTS))
         times = self._source_times(track.fitted(part).to_query(reference.centres[rows]))
         seconds = reference.ends[rows] - reference.starts[rows]
         origin = max(0.0, times[0] - seconds[0])
