@@ -64,7 +64,7 @@ class Judge:
         return sorted(settled, key=lambda play: play.start)
 
     def score(self, passage: Passage) -> float:
-        track, part = passage.track, passage.segments
+        track, part = passage.track, passage.weighed
         key = track, part.start, part.stop
         if key not in self._scores:
             evidence = weigh(track, part, self.cohort, self.query_seconds)
@@ -97,7 +97,7 @@ class Judge:
             track.polish()
         passage = Passage.of(track, self.tracker.seconds)
         if score is not None:
-            self._scores[track, passage.segments.start, passage.segments.stop] = score
+            self._scores[track, passage.weighed.start, passage.weighed.stop] = score
         return passage
 
     def _first_odds(self, track: Track) -> float:

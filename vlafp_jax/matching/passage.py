@@ -1,5 +1,6 @@
 """The part of an ended track that is heard, with boundaries finer than its segments."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,7 @@ class Passage:
     track: Track
     start: float  # in the query
     end: float
+    cuts: tuple[float, float] = (-math.inf, math.inf)  # where it gave way to other passages
 
     @classmethod
     def of(cls, track: Track, query_seconds: float) -> "Passage":
@@ -33,7 +35,8 @@ class Passage:
     def within(self, start: float, end: float) -> "Passage":
         if start <= self.start and self.end <= end:
             return self
-        return Passage(self.track, max(self.start, start), min(self.end, end))
+        cuts = start if start > self.start else self.cuts[0], end if end < self.end else self.cuts[1]
+        return Passage(self.track, max(self.start, start), min(self.end, end), cuts)
 
     @property
     def seconds(self) -> float:
@@ -42,8 +45,16 @@ class Passage:
     @cached_property
     def segments(self) -> slice:
         """Those whose middles are inside; at least one."""
+        return self._between(self.start, self.end)
+
+    @cached_property
+    def weighed(self) -> slice:
+        """Those that its score rests on. As in calibration, the ones across its own ends count."""
+        return self._between(*self.cuts)
+
+    def _between(self, start: float, end: float) -> slice:
         track = self.track
-        low, high = track.first + np.searchsorted(track.times[track.heard], [self.start, self.end])
+        low, high = track.first + np.searchsorted(track.times[track.heard], [start, end])
         low = min(int(low), track.last)
         return slice(low, max(low + 1, int(high)))
 
