@@ -35,7 +35,10 @@ class Passage:
     def within(self, start: float, end: float) -> "Passage":
         if start <= self.start and self.end <= end:
             return self
-        cuts = start if start > self.start else self.cuts[0], end if end < self.end else self.cuts[1]
+        cuts = (
+            start if start > self.start else self.cuts[0],
+            end if end < self.end else self.cuts[1],
+        )
         return Passage(self.track, max(self.start, start), min(self.end, end), cuts)
 
     @property

@@ -41,8 +41,14 @@ def _in_folder(corpus: Corpus, indices: list[int], fingerprinter: Fingerprinter)
     owners = np.repeat(indices, [*map(len, prints)])
     centres = np.concatenate([each.centres for each in prints]) * corpus.sample_rate
     middles = corpus.bounds[owners] + centres.astype(np.int64)
+    pairs = closest_pairs(vectors, owners)
+    return Lookalikes(owners[pairs], middles[pairs])
+
+
+def closest_pairs(vectors: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    """[pairs, 2] rows of different owners, the most alike first. `owners` must be sorted."""
     if len(np.unique(owners)) < 2:
-        return Lookalikes(*np.zeros((2, 0, 2), np.int64))
+        return np.zeros((0, 2), np.int64)
     count = min(_MOST_QUERIES, int(np.ceil(_QUERY_SHARE * len(vectors))))
     queries = np.linspace(0, len(vectors) - 1, count).astype(np.int64)
     nearest = []
@@ -56,5 +62,4 @@ def _in_folder(corpus: Corpus, indices: list[int], fingerprinter: Fingerprinter)
     along = np.vecdot(runs[:, 0], runs[:, 1])
     closeness = np.where(along.max(axis=1) < _SHARED_SIMILARITY, along.mean(axis=1), -1)
     best = np.argsort(-closeness, kind="stable")[: int(np.ceil(_KEPT_SHARE * count))]
-    pairs = pairs[best[closeness[best] > 0]]
-    return Lookalikes(owners[pairs], middles[pairs])
+    return pairs[best[closeness[best] > 0]]

@@ -89,7 +89,7 @@ def _place(ranking: Calibration, held_out: Sequence[Calibration], trials: Trials
         (trial, [own.log_odds(e) - own.bias + _tries(own, e) for e in trial.false])
         for own, family in zip(held_out, trials, strict=True)
         for trial in family
-        if trial.is_absent and not trial.is_remix
+        if trial.is_absent and not (trial.is_remix or trial.is_sought)
     ]
     clips = [trial for trial, _ in absent if not trial.is_stream]
     hours = sum(trial.seconds for trial, _ in absent if trial.is_stream) / 3600

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from vlafp_jax.matching.library import MemoryLibrary
 from vlafp_jax.records import Fingerprints, Library
 from vlafp_jax.training import effects
 from vlafp_jax.training.families import Family
+from vlafp_jax.training.mining import closest_pairs
 from vlafp_jax.training.trial_channel import excerpt
 
 AROUND_SECONDS = 4.5  # of other sound, on each side of a passage in a stream
@@ -17,6 +19,8 @@ _SPOTS, _SPOT_SECONDS = 8, (5, 30)
 _LOGOS, _LOGO_SECONDS = 24, (0.5, 2)
 _OWN_SIDE_SHARE = 0.06  # of the sides, which come from elsewhere in the passage's recording
 _EDIT_SECONDS = (0.5, 5)
+_CLOSEST_FIRST = 2  # a power, which favours the top of the list
+_BEFORE_SHARE = 0.43  # of an excerpt; a channel keeps more of its start than of its end
 
 
 class TrialCatalog:
@@ -60,6 +64,27 @@ class TrialCatalog:
         """From any one of these: its index, where the excerpt starts, and the samples."""
         index = pool[int(rng.integers(len(pool)))]
         return index, *excerpt(self.sounds[index], round(seconds * self._rate), rng)
+
+    def lookalike(
+        self, seconds: float, rng: np.random.Generator
+    ) -> tuple[int, np.ndarray, int] | None:
+        """A recording's index, an excerpt of it, and the index of another that has a like sound."""
+        if not len(self._lookalikes):
+            return None
+        place = int(len(self._lookalikes) * rng.random() ** _CLOSEST_FIRST)
+        (index, middle), (other, _) = rng.permutation(self._lookalikes[place])
+        start = max(0, round(middle - _BEFORE_SHARE * seconds * self._rate))
+        samples = self.sounds[index][start : start + round(seconds * self._rate)]
+        return index, samples.astype(np.float32), other
+
+    @cached_property
+    def _lookalikes(self) -> np.ndarray:
+        """[pairs, 2, 2]: a recording's index, and a sample in it."""
+        own = self.references[: self.spots.start]
+        owners = np.repeat(np.arange(len(own)), [*map(len, own)])
+        middles = (np.concatenate([each.centres for each in own]) * self._rate).astype(np.int64)
+        pairs = closest_pairs(np.concatenate([each.vectors for each in own]), owners)
+        return np.stack([owners[pairs], middles[pairs]], axis=-1)
 
     def between_others(self, cut: np.ndarray, index: int, rng: np.random.Generator) -> np.ndarray:
         """A cut of that sound, with as much of other recordings on either side."""

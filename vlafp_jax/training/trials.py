@@ -32,6 +32,8 @@ _EDITED_SHARE = 0.15  # of passages in streams
 _DESCRIBED, _SECONDS_FOR_ANOTHER = 3, 15  # false tracks of a query
 _SHARED_PART_DB = (-6, 3)  # against the rest of a remixed reference
 _CLEAN_REMIXES, _CLEAN_REPEATS, _AUDIBLE = 0.7, 0.5, 0.003
+_CLEAN_LOOKALIKES = 0.25
+_NARROW_CLIP = replace(CLIP, reach=NARROW, seeds=6)
 _SAME_SOUND = math.atanh(SAME_SOUND)
 _LEAST_KINDRED_CLOSENESS = 0.24  # below it, few waveforms agree, and comparing them takes long
 _SPED_SHARE = 0.3  # of known queries
@@ -44,6 +46,7 @@ class Trial(NamedTuple):
     true: list[Evidence]  # of tracks along the query's own recording, at the right place
     false: list[Evidence]  # of any track in audio that is not indexed
     is_remix: bool = False  # it shares a part with a reference, so it tells nothing of rates
+    is_sought: bool = False  # it was chosen for its likeness, so neither does this
 
 
 class TrialBench:
@@ -169,7 +172,7 @@ class TrialBench:
         rest = library_of([replace(reference, vectors=reference.vectors * ~is_own[:, None])])
         kind = "clean" if self.rng.random() < _CLEAN_REPEATS else ""
         query = self._channel.send(clean, seconds, self.rng, kind)
-        effort = RECORDING if is_stream else replace(CLIP, reach=NARROW, seeds=6)
+        effort = RECORDING if is_stream else _NARROW_CLIP
         source = Source(self._fingerprinter, clean, query)
         tracks = [t for t in self._tracks(query.samples, rest, effort) if not is_own[t.heard].any()]
         tracks.sort(key=lambda track: -track.evidence)
@@ -185,6 +188,22 @@ class TrialBench:
         index, _, clean = self._cut(self._catalog.absent, source_seconds(seconds))
         query = self._channel.send(clean, seconds, self.rng)
         return self._absent_trials(index, clean, query, is_stream)
+
+    def lookalike(self, seconds: float, *, is_stream: bool) -> list[Trial]:
+        """Like `absent`, but from where a relative comes close: few trials do so by chance."""
+        if not (chosen := self._catalog.lookalike(source_seconds(seconds), self.rng)):
+            return []
+        index, clean, other = chosen
+        kind = "clean" if self.rng.random() < _CLEAN_LOOKALIKES else ""
+        query = self._channel.send(clean, seconds, self.rng, kind)
+        library = library_of([self._catalog.references[other]])
+        tracks = self._tracks(query.samples, library, RECORDING if is_stream else _NARROW_CLIP)
+        tracks = sorted(tracks, key=lambda track: -track.evidence)[:1]
+        for track in tracks:
+            track.reference_id = other
+            track.polish()
+        trials = self._by_kinship(tracks, self._catalog.without(index), clean, query, is_stream)
+        return [each._replace(is_sought=True) for each in trials]
 
     def aired_whole(self, index: int) -> list[Trial]:
         """An absent recording as a station plays it: undistorted, from end to end."""
@@ -206,7 +225,17 @@ class TrialBench:
     ) -> list[Trial]:
         library, seconds = self._catalog.without(index), len(query.samples) / self._rate
         tracks = self._tracks(query.samples, library, RECORDING if is_stream else CLIP)
-        tracks = self._promising(tracks, seconds)
+        return self._by_kinship(self._promising(tracks, seconds), library, clean, query, is_stream)
+
+    def _by_kinship(
+        self,
+        tracks: list[Track],
+        library: Library,
+        clean: np.ndarray,
+        query: Query,
+        is_stream: bool,
+    ) -> list[Trial]:
+        seconds = len(query.samples) / self._rate
         sounds = {own: self._catalog.sounds[each] for each, own in self._catalog.ids.items()}
         source = Source(self._fingerprinter, clean, query)
         found: dict[Kinship, list[Evidence]] = {each: [] for each in Kinship}
@@ -241,7 +270,7 @@ class TrialBench:
         reach: Reach = NARROW,
     ) -> list[Evidence]:
         """Of the best track, if any, that puts the query's middle at that reference sample."""
-        effort = RECORDING if is_stream else replace(CLIP, reach=reach, seeds=6)
+        effort = RECORDING if is_stream else replace(_NARROW_CLIP, reach=reach)
         seconds = len(query) / self._rate
         tracks = self._tracks(query, library_of([reference]), effort)
         time = middle / self._rate

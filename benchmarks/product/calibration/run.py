@@ -3,7 +3,7 @@
 import json
 import pickle
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
@@ -22,7 +22,7 @@ from vlafp_jax.jobs.indexing import load_weights
 from vlafp_jax.matching.scoring import Calibration
 from vlafp_jax.threads import usable_cores
 from vlafp_jax.training.augment import Augmenter
-from vlafp_jax.training.calibration import Survey, run_trials
+from vlafp_jax.training.calibration import Survey, run_trials, teaching_trials
 from vlafp_jax.training.config import Augmentation
 from vlafp_jax.training.corpus import Corpus, load_corpus
 from vlafp_jax.training.families import Family, families
@@ -30,6 +30,7 @@ from vlafp_jax.training.score_fit import Trials, fit_score
 from vlafp_jax.training.trials import Trial, TrialBench
 
 Result = TypeVar("Result")
+Run = Callable[[TrialBench, int], Iterable[Trial]]
 
 _MOST_FILES = 1500  # of a folder
 # Their files are stems, faster versions or overlapping cuts of one another, so none is absent.
@@ -43,6 +44,7 @@ def define_flags() -> None:
     command.define("out", "runs/calibrated.npz", "Weights, or a .json file for the score alone.")
     command.define("work_dir", "runs/calibration", "Finished trials are kept here, to resume from.")
     command.define("clips", 72, "Known clips, and absent ones, for each folder.")
+    command.define("lessons", 120, "Further known clips, and lookalikes, for the network's fit.")
     command.define("catalog_hours", "", "Sizes that fit the catalogue-size terms, as 1,10,100.")
     command.define("seed", 0, "Decides the trials.")
     command.define_result_flags("calibration", methods=None)
@@ -59,17 +61,21 @@ def run_from_flags() -> None:
     augmenter = Augmenter(Augmentation(), rate, noise, rooms)
     survey = Survey(weights, found, np.random.default_rng(FLAGS.seed))
 
-    def bench(family: Family) -> TrialBench:
-        rng = np.random.default_rng([FLAGS.seed, zlib.crc32(_name(family).encode())])
+    def bench(family: Family, purpose: str = "") -> TrialBench:
+        rng = np.random.default_rng([FLAGS.seed, zlib.crc32((_name(family) + purpose).encode())])
         return survey.bench(family, augmenter, voices, rng)
 
-    paths = [work / f"{_name(family)}-{FLAGS.clips}-{FLAGS.seed}" for family in found]
-    missing = [(path, each) for path, each in zip(paths, found, strict=True) if not path.exists()]
-    joblib.Parallel(usable_cores(), batch_size=1, max_nbytes=None)(
-        joblib.delayed(_try_family)(path, bench(family), FLAGS.clips)
-        for path, family in tqdm(missing, "Trials", disable=None)
-    )
-    trials: list[list[Trial]] = [pickle.loads(path.read_bytes()) for path in paths]
+    def tried(run: Run, count: int, purpose: str = "") -> list[list[Trial]]:
+        paths = [work / f"{_name(family)}{purpose}-{count}-{FLAGS.seed}" for family in found]
+        missing = [pair for pair in zip(paths, found, strict=True) if not pair[0].exists()]
+        joblib.Parallel(usable_cores(), batch_size=1, max_nbytes=None)(
+            joblib.delayed(_try_family)(path, run, bench(family, purpose), count)
+            for path, family in tqdm(missing, "Trials", disable=None)
+        )
+        return [pickle.loads(path.read_bytes()) for path in paths]
+
+    counted, taught = tried(run_trials, FLAGS.clips), tried(teaching_trials, FLAGS.lessons, "+")
+    trials = [first + second for first, second in zip(counted, taught, strict=True)]
     fitted, held_out = fit_score(survey.calibration, trials)
     tables = {"held_out": _held_out_table(held_out, trials)}
     if hours := [float(each) for each in command.listed("catalog_hours")]:
@@ -87,7 +93,12 @@ def run_from_flags() -> None:
     constants["sketched"] = {name: getattr(fitted.sketched, name, None) for name in constants}
     write_result(
         FLAGS.name,
-        config={"clips": FLAGS.clips, "catalog_hours": hours, "weights": weights.identity},
+        config={
+            "clips": FLAGS.clips,
+            "lessons": FLAGS.lessons,
+            "catalog_hours": hours,
+            "weights": weights.identity,
+        },
         seed=FLAGS.seed,
         data={"folders": [*map(_name, found)]},
         results=constants,
@@ -103,8 +114,8 @@ def run_from_flags() -> None:
         print(table.markdown(), end="\n\n")
 
 
-def _try_family(path: Path, bench: TrialBench, clips: int) -> None:
-    _kept(path, lambda: list(run_trials(bench, clips)))
+def _try_family(path: Path, run: Run, bench: TrialBench, count: int) -> None:
+    _kept(path, lambda: list(run(bench, count)))
 
 
 def _load(pattern: Path, rate: int) -> Corpus:
@@ -158,6 +169,7 @@ def _held_out_table(held_out: Sequence[Calibration], trials: Trials) -> Table:
             (trial, any(rule.log_odds(each) >= 0 for each in trial.true + trial.false))
             for rule, family in zip(rules, trials, strict=True)
             for trial in family
+            if not trial.is_sought
         ]
         rows.append([label, *_cells(outcomes)])
     columns = ["% of clips named at 1 / 3 / 10 s", "% of passages logged at 3 / 5 / 12 s"]
