@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import command
-from benchmarks.common.results import ROOT, Table, bootstrap, plain, write_result
+from benchmarks.common.results import (
+    ROOT,
+    Interval,
+    Table,
+    plain,
+    provenance,
+    read_result,
+    write_result,
+)
 from benchmarks.paper import cbr, dtr
 from benchmarks.paper.baselines import Method, parse_methods
 from benchmarks.paper.baselines.train import train_baseline
@@ -17,7 +25,6 @@ from benchmarks.paper.budget import Budgeted, train_within
 from benchmarks.paper.metrics import Ranking, Scored
 from benchmarks.paper.setup_flags import setup_from_flags
 from benchmarks.paper.workload import SAMPLE_RATE, Setup, Workload
-from vlafp_jax.datasets.collection import stable_hash
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.training import recipe
 from vlafp_jax.training.loop import train
@@ -34,6 +41,9 @@ ARMS: dict[str, tuple[str, dict[str, Any]]] = {
     "amg": ("amg", {"batching.anchors": 16, "validation_anchors": 160}),
 }
 Outcomes = Mapping[str, np.ndarray]  # what happened to each query, so that arms can be paired
+Figure = Mapping[str, Any]
+_RESAMPLES = 1000
+_CURVE_SHARES = (0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
 _MEASURES = {"cbr": "CBR F1", "steady": "CBR F1, no stretch", "dtr": "DTR 1 s"}
 
 
@@ -71,24 +81,33 @@ def _statistic(outcomes: Outcomes, measure: str) -> Callable[[np.ndarray], float
     return lambda chosen: ranking.detection(chosen).f1
 
 
-def paired(outcomes: Outcomes, baseline: Outcomes, measure: str, seed: int) -> dict[str, Any]:
-    """The figure, and its lead over the baseline's when both are resampled by the same clips."""
-    ours, theirs = _statistic(outcomes, measure), _statistic(baseline, measure)
-    clips = np.arange(len(outcomes["dtr"]))
-    lead = bootstrap(clips, lambda chosen: ours(chosen) - theirs(chosen), seed=seed)
-    return {"value": ours(clips), "lead": lead}
+def resampled(outcomes: Outcomes, measure: str, seed: int) -> Figure:
+    """Every arm is resampled by the same clips, so these few numbers are enough to pair them."""
+    statistic, count = _statistic(outcomes, measure), len(outcomes["dtr"])
+    draws = np.random.default_rng(seed).integers(count, size=(_RESAMPLES, count))
+    return {
+        "value": statistic(np.arange(count)),
+        "per_mille": [round(1000 * statistic(draw)) for draw in draws],
+    }
 
 
-def _table(rows: dict[str, dict[str, Any]]) -> Table:
+def lead(figure: Figure, baseline: Figure) -> Interval:
+    differences = np.subtract(figure["per_mille"], baseline["per_mille"]) / 1000
+    low, high = np.percentile(differences, [2.5, 97.5])
+    return Interval(figure["value"] - baseline["value"], float(low), float(high))
+
+
+def _table(rows: Mapping[str, dict[str, Any]]) -> Table:
     first = next(iter(rows))
 
-    def cell(arm: str, figure: dict[str, Any]) -> str:
-        lead = "" if arm == first else f"; {figure['lead'].percent()}"
-        return f"{100 * figure['value']:.1f}{lead}"
+    def cell(arm: str, measure: str) -> str:
+        figure = rows[arm][measure]
+        ahead = "" if arm == first else f"; {lead(figure, rows[first][measure]).percent()}"
+        return f"{100 * figure['value']:.1f}{ahead}"
 
     cells = [
-        [arm, row["steps"], f"{row['learning_rate']:g}"]
-        + [cell(arm, row[measure]) for measure in _MEASURES]
+        [arm, f"{row['steps']:,}", f"{row['learning_rate']:g}"]
+        + [cell(arm, measure) for measure in _MEASURES]
         + [f"{row['bytes_an_hour'] / 1e6:.1f}"]
         for arm, row in rows.items()
     ]
@@ -96,19 +115,30 @@ def _table(rows: dict[str, dict[str, Any]]) -> Table:
     return Table(["arm", "steps", "learning rate", *_MEASURES.values(), "MB an hour"], cells, note)
 
 
-def _stored_outcomes(arm: str, weights_path: Path, setup: Setup, audio: object) -> Outcomes:
-    """Kept beside the weights, under a name that tells the queries apart."""
-    digest = stable_hash(repr((setup.without_places(), audio)))
-    path = weights_path.with_name(f"outcomes-{digest:016x}.npz")
-    if not path.exists():
-        partial = path.with_name("partial.npz")
-        outcomes: dict[str, Any] = dict(
-            score_arm(parse_methods([f"{arm}={weights_path}"])[arm](), setup)
+def _curves(rows: Mapping[str, dict[str, Any]]) -> Table:
+    """Each point is the last validation within that share of the steps."""
+
+    def reached(row: dict[str, Any], share: float) -> str:
+        rates = [rate for step, _, rate in row["curve"] if step <= share * row["steps"]]
+        return f"{100 * rates[-1]:.1f}" if rates else "-"
+
+    cells = [[arm, *(reached(row, each) for each in _CURVE_SHARES)] for arm, row in rows.items()]
+    first, *later = (f"{each:.0%}" for each in _CURVE_SHARES)
+    return Table(["arm", f"validation hit rate after {first} of the steps", *later], cells)
+
+
+def finished_arms(
+    earlier: Mapping[str, Any] | None, config: object, data: object
+) -> dict[str, Any]:
+    """The result file alone carries a run on, so it can move to another computer."""
+    if not earlier:
+        return {}
+    if (earlier["config"], earlier["data"]) != (plain(config), plain(data)):
+        raise ConfigError(
+            f"{earlier['name']}.json holds arms of other settings or other audio; "
+            "give another --name, or delete it"
         )
-        np.savez(partial, **outcomes)
-        partial.replace(path)
-    with np.load(path) as stored:
-        return dict(stored)
+    return dict(earlier["results"])
 
 
 def main() -> None:
@@ -116,22 +146,30 @@ def main() -> None:
     if not arms or set(arms) - set(ARMS) or not 0 < flags.minutes < np.inf:
         raise ConfigError(f"give --minutes above 0, and --arms from {', '.join(ARMS)}")
     data = {f"data.{name}": getattr(setup, name) for name in ("dataset", "data_dir", "audio_dir")}
-    changes = data | recipe.flag_overrides()
-    folder, audio = Path(changes.get("workdir", "runs/arms")), Workload(setup).describe()
-    rows, outcomes = {}, {}
-    for arm in arms:
+    changes = recipe.flag_overrides()
+    folder, workload = Path(changes.pop("workdir", "runs/arms")), Workload(setup)
+    audio = workload.describe()
+    config = {"minutes": flags.minutes, "changes": changes, "setup": setup.without_places()}
+    rows = finished_arms(read_result(flags.name, flags.results_dir), config, audio)
+    for arm in (each for each in arms if each not in rows):
         log.warning("%s", arm)
-        path, record = train_arm(arm, changes, folder, flags.minutes)
-        ours = outcomes[arm] = _stored_outcomes(arm, path, setup, audio)
-        figures = {each: paired(ours, outcomes[arms[0]], each, setup.seed) for each in _MEASURES}
-        rows[arm] = record | figures | {"bytes_an_hour": float(ours["bytes_an_hour"])}
+        path, record = train_arm(arm, data | changes, folder, flags.minutes)
+        outcomes = score_arm(parse_methods([f"{arm}={path}"])[arm](), setup)
+        rows[arm] = {
+            **record,
+            **{each: resampled(outcomes, each, setup.seed) for each in _MEASURES},
+            "dtr_queries": outcomes["dtr"][:, 1].sum(),
+            "dummies": workload.dummy_summary(),
+            "bytes_an_hour": outcomes["bytes_an_hour"],
+            **provenance(),
+        }
         write_result(
             flags.name,
-            config={"minutes": flags.minutes, "changes": changes, "setup": setup.without_places()},
+            config=config,
             seed=setup.seed,
             data=audio,
-            results=plain(rows),
-            tables={"all": _table(rows)},
+            results=rows,
+            tables={"all": _table(rows), "curves": _curves(rows)},
             folder=flags.results_dir,
         )
     print(_table(rows).markdown())

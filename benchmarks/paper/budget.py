@@ -22,7 +22,7 @@ _CURVE_POINTS = 10
 
 class Budgeted(NamedTuple):
     weights_path: Path
-    record: dict[str, Any]  # the steps, the pilots and the learning curve
+    record: dict[str, Any]  # the steps and their time, the pilots and the learning curve
 
 
 def train_within(
@@ -36,24 +36,27 @@ def train_within(
         trained = train(override(config, changes | intervals))
         return trained, [*map(json.loads, (workdir / "metrics.jsonl").read_text().splitlines())]
 
+    def steps_within(lines: list[Any]) -> int:
+        return max(1, round(60 * minutes / statistics.median(t["seconds_per_step"] for t in lines)))
+
     usual = config.optimisation.learning_rate
     _, timing = run("timing", _TIMED_STEPS, usual * RATE_FACTORS[0], log_every=1)
-    steps = max(1, round(60 * minutes / statistics.median(t["seconds_per_step"] for t in timing)))
-    pilot_steps, pilots = max(1, round(_PILOT_SHARE * steps)), {}
+    pilot_steps, pilots, piloted = max(1, round(_PILOT_SHARE * steps_within(timing))), {}, []
     for rate in (usual * factor for factor in RATE_FACTORS):
         try:
-            pilots[rate] = run(f"pilot-{pilot_steps}-{rate:g}", pilot_steps, rate)[1][-1][
-                "hit_rate"
-            ]
+            piloted += run(f"pilot-{pilot_steps}-{rate:g}", pilot_steps, rate)[1]
+            pilots[rate] = piloted[-1]["hit_rate"]
         except DivergedError:
             log.warning("the pilot at %g diverged", rate)
     if not pilots:
         raise ConfigError(
             f"{config.workdir}: every pilot diverged; lower the recipe's learning rate"
         )
+    steps = steps_within(piloted)  # the first few steps of all are slowed by compiling
     best, every = max(pilots, key=pilots.__getitem__), max(1, steps // _CURVE_POINTS)
     trained, lines = run(f"main-{steps}", steps, best, validate_every=every, checkpoint_every=every)
     assert trained.weights_path
     curve = [[line["step"], line["loss"], line["hit_rate"]] for line in lines if "hit_rate" in line]
-    record = {"steps": steps, "learning_rate": best, "pilots": pilots, "curve": curve}
-    return Budgeted(trained.weights_path, record)
+    taken = steps * statistics.mean(line["seconds_per_step"] for line in lines) / 60
+    record = {"steps": steps, "minutes": taken, "learning_rate": best, "pilots": pilots}
+    return Budgeted(trained.weights_path, record | {"curve": curve})

@@ -4,8 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.paper.arms import paired
+from benchmarks.common.results import read_result, write_result
+from benchmarks.paper.arms import finished_arms, lead, resampled
 from benchmarks.paper.budget import train_within
+from vlafp_jax.errors import ConfigError
 from vlafp_jax.training.config import Optimisation, TrainConfig
 from vlafp_jax.training.loop import DivergedError, Trained
 
@@ -16,19 +18,32 @@ def test_the_budget_sets_the_steps_and_the_best_pilot_the_rate(tmp_path):
         if rate > 2:
             raise DivergedError("nan")
         workdir.mkdir()
-        line = {"step": config.steps, "loss": 1, "seconds_per_step": 0.5, "hit_rate": 1 - rate}
+        seconds = 3 if workdir.name == "timing" else 0.5
+        line = {"step": config.steps, "loss": 1, "seconds_per_step": seconds, "hit_rate": 1 - rate}
         (workdir / "metrics.jsonl").write_text(json.dumps(line))
         return Trained({}, workdir / "weights.npz", config.steps, 1)
 
     config = TrainConfig(workdir=str(tmp_path), optimisation=Optimisation(learning_rate=1.0))
     record = train_within(config, 10, train).record
-    assert (record["steps"], record["learning_rate"]) == (1200, 0.3)
+    assert (record["steps"], record["minutes"], record["learning_rate"]) == (1200, 10, 0.3)
     assert record["pilots"] == {0.3: 0.7, 1.0: 0} and record["curve"] == [[1200, 1, 0.7]]
 
 
 def test_pairing_cancels_what_the_clips_share():
     hits = np.random.default_rng(0).integers(0, 90, 40)
     worse, better = ({"dtr": np.c_[hits + more, np.full(40, 100)]} for more in (0, 2))
-    figure = paired(better, worse, "dtr", seed=0)
+    baseline, figure = (resampled(each, "dtr", seed=0) for each in (worse, better))
     assert figure["value"] == pytest.approx(hits.mean() / 100 + 0.02)
-    assert figure["lead"] == pytest.approx((0.02, 0.02, 0.02))
+    assert np.std(figure["per_mille"]) == pytest.approx(10 * hits.std() / np.sqrt(40), rel=0.1)
+    assert lead(figure, baseline) == pytest.approx((0.02, 0.02, 0.02), abs=0.0011)
+
+
+def test_a_run_goes_on_from_its_result_file_unless_the_comparison_would_be_unequal(tmp_path):
+    config, data, rows = {"minutes": 45.0}, {"audio": "/here/music"}, {"nafp": {"steps": 9}}
+    assert finished_arms(read_result("arms", tmp_path), config, data) == {}
+    write_result("arms", config=config, seed=0, data=data, results=rows, folder=tmp_path)
+    earlier = read_result("arms", tmp_path)
+    assert finished_arms(earlier, config, {"audio": "/there/music"}) == rows
+    for changed in ({"minutes": 5.0}, data), (config, {"audio": "/here/speech"}):
+        with pytest.raises(ConfigError, match=r"arms\.json .* another --name"):
+            finished_arms(earlier, *changed)
