@@ -8,11 +8,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from benchmarks.product.calibration.size import fit_size
 from tests.places import ROOT
 from vlafp_jax.matching import MemoryLibrary
 from vlafp_jax.matching.evidence import Evidence, Features, weigh, with_rivals
 from vlafp_jax.matching.line import Line
 from vlafp_jax.matching.network import Network
+from vlafp_jax.matching.passage import Passage
 from vlafp_jax.matching.peaks import MEASURES
 from vlafp_jax.matching.scoring import DEFAULT_SCORE_PATH, Calibration
 from vlafp_jax.matching.texture import Texture
@@ -150,19 +152,53 @@ def test_a_fit_learns_what_no_line_could_and_from_peaks_what_no_feature_tells():
     plain = replace(fitted, sketched=None)
     for rule in plain, fitted:
         assert passing(rule, False) > 0.97 and passing(rule, True) < 0.01
-    assert passing(plain, True, False, True) > 0.9 > 0.3 > passing(fitted, True, False, True)
+    remix = True, False, True
+    assert passing(plain, *remix) > 0.9 and passing(fitted.sketched, *remix) < 0.02
 
 
 def test_the_mean_of_networks_gives_the_mean_of_their_odds():
     rng = np.random.default_rng(0)
-    shapes = (COUNT + 3, 4), (4 + COUNT + 2,), (MEASURES + 1, 5), (6, 2)
+    shapes = (COUNT + 3, 4), (4 + COUNT + 2,), (MEASURES + 1, 5), (6, 2), (4 + COUNT + 2,)
     networks = [
         Network(FLAT.means, FLAT.deviations, *(rng.normal(0, 0.3, s).tolist() for s in shapes))
         for _ in range(3)
     ]
     inputs = rng.normal(size=COUNT), rng.normal(size=(9, MEASURES))
     joined = mean_of([replace(RULE, network=each) for each in networks]).network
-    assert joined(*inputs) == pytest.approx(np.mean([n(*inputs) for n in networks]), abs=2e-3)
+    expected = np.mean([each(*inputs) for each in networks], axis=0)
+    np.testing.assert_allclose(joined(*inputs), expected, atol=2e-3)
+
+
+def test_a_remix_is_no_likelier_in_a_large_catalogue_and_likelier_as_part_of_a_query():
+    network = replace(FLAT, remix_output=FLAT.output)
+    rule = replace(RULE, network=network, bias=9, remix_bias=1, part_cost=2, crowded_segments=10)
+    assert [rule.log_odds(evidence(), size) for size in (0, 1000)] == [1, 1]
+    assert rule.log_odds(evidence(), 10**6) == pytest.approx(9 - math.log(100_001))
+    assert rule.log_odds(evidence(4, 12)) == pytest.approx(1 - 2 * 12 / 16)
+    assert rule.log_odds(evidence(4, 12, whole=True)) == 1
+
+
+def test_a_passage_is_weighed_across_its_own_ends_and_not_across_a_cut():
+    track, everything = heard_exactly(*AXES[:8])
+    track.heard = everything
+    passage = Passage(track, 0.7, 7.3)
+    assert (passage.segments, passage.weighed) == (slice(1, 7), everything)
+    assert passage.within(3, 20).within(0, 20).weighed == slice(3, 8)
+    assert passage.within(3, 20).within(0, 6).weighed == slice(3, 6)
+
+
+def test_the_size_terms_recover_how_false_matches_and_rivals_were_made_to_grow():
+    rule = replace(RULE, network=replace(FLAT, output=[0, 4, *[0] * (COUNT - 1)]))
+    by_size = {}
+    for size in 100, 10**5, 10**6, 10**7:
+        # Of 1,000 absent clips, 4 pass at first, and as many more for each million segments.
+        odds = np.log(4 * (1 + size / 10**6) / np.arange(0.5, 1000))
+        false = [evidence(features=[each / 4, *[0] * (COUNT - 1)]) for each in odds]
+        rivals = np.full((1, 3), 0.1 + 0.2 * 0.05 * math.log(size / 100))
+        by_size[size] = [Trial(3, False, True, [], [each]) for each in false]
+        by_size[size] += [Trial(3, False, False, [evidence(rivals=rivals)], [])] * 1000
+    fitted = fit_size(rule, by_size)
+    assert (fitted.crowded_segments, fitted.rival_growth) == pytest.approx((10**6, 0.05), rel=0.01)
 
 
 def test_only_most_of_a_spot_passes_without_its_peaks():
@@ -180,7 +216,7 @@ def test_the_tail_of_false_matches_is_extrapolated_and_a_few_outliers_hardly_mov
     assert level_passed_by(values, 0.05) == pytest.approx(-np.log(1e-6), abs=0.7)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_stored_score_gives_the_odds_that_its_own_release_did(version):
     stored = json.loads((ROOT / "tests" / "data" / f"score-{version}.json").read_text())
     rule = Calibration.of(replace(Weights.shipped(), calibration=stored["calibration"]))

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from vlafp_jax.matching.evidence import Evidence
-from vlafp_jax.matching.network import Network
+from vlafp_jax.matching.network import Network, Odds
 from vlafp_jax.model.weights import SHIPPED_PATH, Weights
 
 DEFAULT_SCORE_PATH = SHIPPED_PATH.with_name("default-score.json")
-_SCORE_FORMATS = (1, 2, 3)  # 2 added a rule for sketched references, and 3 more features
+# 2 added a rule for sketched references, 3 more features, and 4 the odds against a remix.
+_SCORE_FORMATS = (1, 2, 3, 4)
 _MOST_CHANCE = 0.3  # the tracker's bars are multiples of it, and must stay within reach
 _COPY_CLOSENESS = math.atanh(0.8)  # no relative comes so close, whatever a codec did to the peaks
 _DYING_DB = (38.0, 52.0)  # under the reference's highest peak
@@ -36,6 +37,8 @@ class Calibration:
     rivalry_cost: float = 0.0
     retuned_cost: float = 3.0  # another pitch is rare on air, and gives chance many more tries
     ending_cost: float = 0.0  # for a passage in which the reference has died away
+    remix_bias: float = 0.0
+    part_cost: float = 0.0  # against a remix, for the share of the query that is left unexplained
     segments: int = 5_000  # in the catalogues that it was fitted on
     # These two were fitted on catalogues of 1 to 1,000 hours.
     rival_growth: float = 0.11  # chances by which rivals come nearer, for each factor of e beyond
@@ -82,8 +85,16 @@ class Calibration:
             if not evidence.is_version and evidence.features.closeness < _COPY_CLOSENESS:
                 return checked
             return max(checked, self.log_odds(evidence._replace(peaks=None), catalog_segments))
+        return min(self.odds(evidence, catalog_segments))
+
+    def odds(self, evidence: Evidence, catalog_segments: int = 0) -> Odds:
+        """Kept apart, because more tries and more references favour chance and not a remix."""
         sound = self.network(np.array(evidence.features), evidence.peaks)
-        return sound + self.bias - self.doubt(evidence, catalog_segments)
+        unexplained = 0.0 if evidence.has_one_place else -math.expm1(-log_tries(evidence))
+        return Odds(
+            sound.chance + self.bias - self.doubt(evidence, catalog_segments),
+            sound.remix + self.remix_bias - self.part_cost * unexplained,
+        )
 
     def doubt(self, evidence: Evidence, catalog_segments: int = 0) -> float:
         crowding = math.log(max(1.0, catalog_segments / self.segments))

@@ -17,9 +17,11 @@ from vlafp_jax.matching.scoring import Calibration, log_tries
 from vlafp_jax.training.trials import Trial
 
 _UNITS, _PEAK_UNITS, _POOLED = 16, 32, 8
-_EPOCHS, _LEAST_STEPS, _BATCH, _SAMPLED_PEAKS = 18, 1000, 128, 72
-_OPTIMIZER = optax.adamw(7e-3, weight_decay=0.04)
-_FALSE_WEIGHT, _REMIX_WEIGHT = 6.0, 1.5  # the decisions that matter lie far out in the false tail
+_EPOCHS, _LEAST_STEPS, _BATCH, _SAMPLED_PEAKS = 35, 1000, 128, 32
+_FEATURE_NOISE = 0.1  # in standard deviations; so long a fit would otherwise learn its examples
+_OPTIMIZER = optax.adamw(7e-3, weight_decay=0.02)
+# The decisions that matter lie far out in the false tail.
+_FALSE_WEIGHT, _SOUGHT_WEIGHT, _REMIX_WEIGHT = 10.0, 2.0, 3.0
 _USUAL_SECONDS = 4.0
 _EASY_SHARE, _EASY_LOG_ODDS = 0.2, 9.0  # how often examples that are plain anyway are drawn
 # Inputs and outputs are larger than a fresh network's, which would learn that slowly.
@@ -32,7 +34,7 @@ class _Batch(NamedTuple):
     features: np.ndarray
     beside: np.ndarray  # what the rule charges for outside the network, so that it cannot leak in
     signs: np.ndarray
-    weights: np.ndarray
+    weights: np.ndarray  # [examples, 2]: for the odds against chance, and against a remix
 
 
 def scaling(trials: Sequence[Trial]) -> Network:
@@ -49,7 +51,7 @@ def rank(start: Calibration, trials: Sequence[Trial], empty: Network, seed: int)
     examples = _examples(start, pairs, empty)
     margins = examples.signs * [start.log_odds(each) for each, _ in pairs]
     often = np.where(margins > _EASY_LOG_ODDS, _EASY_SHARE, 1).astype(np.float32)
-    examples = examples._replace(weights=examples.weights / often)
+    examples = examples._replace(weights=examples.weights / often[:, None])
     peaks = [each.peaks for each, _ in pairs if each.peaks is not None]
     counts = np.array([*map(len, peaks)])
     firsts, table = np.cumsum(counts) - counts, np.concatenate(peaks) if peaks else None
@@ -63,23 +65,29 @@ def rank(start: Calibration, trials: Sequence[Trial], empty: Network, seed: int)
             chosen = firsts[rows, None] + places * counts[rows, None] / _SAMPLED_PEAKS
             sampled = table[chosen.astype(np.int64)]
         batch = _Batch(*(each[rows] for each in examples))
+        noise = _FEATURE_NOISE * rng.standard_normal(batch.features.shape, np.float32)
+        batch = batch._replace(features=batch.features + noise)
         params, state = _step(params, state, batch, sampled, pace)
-    return _as_rule(start, empty, {name: np.array(each, float) for name, each in params.items()})
+    fitted = {name: np.array(each, float) for name, each in params.items()}
+    return _as_rule(start, empty, fitted, tells_remixes=any(t.is_remix for _, t in pairs))
 
 
 def mean_of(rules: Sequence[Calibration]) -> Calibration:
     """The mean of several networks is one with all their units."""
     networks, count = [each.network for each in rules], len(rules[0].network.means)
     hidden = [np.array(each.hidden) for each in networks]
-    units, direct, pooled = np.split(
-        np.array([each.output for each in networks]) / len(rules),
-        [hidden[0].shape[1], hidden[0].shape[1] + count],
-        axis=1,
-    )
+
+    def mean_output(outputs: list[list[float]]) -> Any:
+        ends = [hidden[0].shape[1], hidden[0].shape[1] + count]
+        units, direct, pooled = np.split(np.array(outputs) / len(rules), ends, axis=1)
+        return _listed(np.r_[units.ravel(), direct.sum(axis=0), pooled.ravel()])
+
+    remix_outputs = [each.remix_output for each in networks]
     joined = replace(
         networks[0],
         hidden=_listed(_side_by_side(hidden, shared_rows=count)),
-        output=_listed(np.r_[units.ravel(), direct.sum(axis=0), pooled.ravel()]),
+        output=mean_output([each.output for each in networks]),
+        remix_output=mean_output(remix_outputs) if all(remix_outputs) else [],
     )
     if joined.peak_hidden:
         joined = replace(
@@ -110,14 +118,17 @@ def _examples(
         (_RIVALRY_GAIN * start.rivalry(e), log_tries(e) * (not t.is_stream)) for e, t in pairs
     ]
     signs = [-1 if trial.is_absent else 1 for _, trial in pairs]
-    weights = [_weight(*pair) for pair in pairs]
+    weights = [_weights(*pair) for pair in pairs]
     return _Batch(*(np.array(each, np.float32) for each in (features, beside, signs, weights)))
 
 
-def _weight(evidence: Evidence, trial: Trial) -> float:
-    if trial.is_absent:
-        return _REMIX_WEIGHT if trial.is_remix else _FALSE_WEIGHT
-    return max(1.0, evidence.seconds / _USUAL_SECONDS) ** 0.5  # a long airing is the worse loss
+def _weights(evidence: Evidence, trial: Trial) -> tuple[float, float]:
+    if not trial.is_absent:
+        weight = max(1.0, evidence.seconds / _USUAL_SECONDS) ** 0.5  # long ones are worse to lose
+        return weight, weight
+    if trial.is_remix:
+        return 0.0, _REMIX_WEIGHT
+    return _SOUGHT_WEIGHT if trial.is_sought else _FALSE_WEIGHT, 0.0
 
 
 def _initial(features: int, rng: np.random.Generator, *, with_peaks: bool) -> Params:
@@ -126,7 +137,8 @@ def _initial(features: int, rng: np.random.Generator, *, with_peaks: bool) -> Pa
         return np.vstack([kernel, np.zeros(outputs)]).astype(np.float32)
 
     inputs = features + _POOLED * with_peaks
-    params = {"hidden": layer(inputs, _UNITS, 0.5), "output": layer(_UNITS + inputs + 2, 1, 0.3)}
+    params = {"hidden": layer(inputs, _UNITS, 0.5), "output": layer(_UNITS + inputs, 2, 0.3)}
+    params["beside"] = np.zeros(2, np.float32)
     if with_peaks:
         params["peak_hidden"] = layer(MEASURES, _PEAK_UNITS)
         params["peak_output"] = layer(_PEAK_UNITS, _POOLED)
@@ -145,25 +157,32 @@ def _step(
         if peaks is not None:
             each = jnp.tanh(through("peak_output", jax.nn.relu(through("peak_hidden", peaks))))
             inputs = jnp.hstack([inputs, _POOLED_GAIN * each.mean(axis=1)])
-        read = jnp.hstack([jnp.tanh(through("hidden", inputs)), inputs, batch.beside])
-        margins = batch.signs * _OUTPUT_GAIN * through("output", read)[:, 0]
-        return jnp.mean(batch.weights * jax.nn.softplus(-margins))
+        odds = through("output", jnp.hstack([jnp.tanh(through("hidden", inputs)), inputs]))
+        odds = odds.at[:, 0].add(batch.beside @ params["beside"])
+        margins = batch.signs[:, None] * _OUTPUT_GAIN * odds
+        return jnp.sum(batch.weights * jax.nn.softplus(-margins)) / _BATCH
 
     updates, state = _OPTIMIZER.update(jax.grad(loss)(params), state, params)
     return optax.apply_updates(params, jax.tree.map(lambda each: pace * each, updates)), state
 
 
-def _as_rule(start: Calibration, empty: Network, params: Params) -> Calibration:
-    *output, rivalry, _, intercept = _OUTPUT_GAIN * params["output"][:, 0]
+def _as_rule(
+    start: Calibration, empty: Network, params: Params, *, tells_remixes: bool
+) -> Calibration:
     hidden, count = params["hidden"], len(empty.means)
     hidden[count:-1] *= _POOLED_GAIN
-    units, direct, pooled = np.split(np.array(output), [_UNITS, _UNITS + count])
+    units, direct, pooled, intercept = np.split(
+        _OUTPUT_GAIN * params["output"], [_UNITS, _UNITS + count, -1]
+    )
+    chance, remix = np.vstack([units, intercept, direct, _POOLED_GAIN * pooled]).T.tolist()
     # A unit that is always on carries the intercept, so that held-out networks share one scale.
     always_on = np.append(np.zeros(len(hidden) - 1), 20.0)[:, None]
     network = replace(
         empty,
         hidden=np.hstack([hidden, always_on]).tolist(),
-        output=np.r_[units, intercept, direct, _POOLED_GAIN * pooled].tolist(),
+        output=chance,
+        remix_output=remix if tells_remixes else [],
         **{name: each.tolist() for name, each in params.items() if name.startswith("peak")},
     )
-    return replace(start, network=network, rivalry_cost=max(0.0, -_RIVALRY_GAIN * float(rivalry)))
+    rivalry_cost = -_RIVALRY_GAIN * _OUTPUT_GAIN * float(params["beside"][0])
+    return replace(start, network=network, rivalry_cost=max(0.0, rivalry_cost))

@@ -21,6 +21,8 @@ _TAIL = 12
 _FOLDS = 4
 _RETUNED_COST = 1.0  # with peaks, which seldom agree by chance
 _ENDING_COST = 4.0
+# Few clips are remixes from end to end, whereas a day on air holds many quotations.
+_REMIX_BIAS, _PART_COST = 1.0, 2.5
 _LEAST_EXAMPLES, _LEAST_FAMILIES = 1000, 3  # with fewer, the starting network does better
 # Tries cost something, even where the trials were too few to show it. Beyond the upper limits, a
 # rule without peaks would log few short passages, and still not tell a quotation.
@@ -42,7 +44,16 @@ def fit_score(start: Calibration, trials: Trials) -> Fitted:
     if not (start.sketched or _are_enough(checked)):
         return plain
     first = start.sketched or plain.rule
-    sketched = _fit(replace(first, retuned_cost=_RETUNED_COST, ending_cost=_ENDING_COST), checked)
+    sketched = _fit(
+        replace(
+            first,
+            retuned_cost=_RETUNED_COST,
+            ending_cost=_ENDING_COST,
+            remix_bias=_REMIX_BIAS,
+            part_cost=_PART_COST,
+        ),
+        checked,
+    )
     return Fitted(
         replace(plain.rule, sketched=sketched.rule),
         [replace(a, sketched=b) for a, b in zip(plain.held_out, sketched.held_out, strict=True)],
@@ -86,7 +97,7 @@ def _fit(start: Calibration, trials: Trials) -> Fitted:
 def _place(ranking: Calibration, held_out: Sequence[Calibration], trials: Trials) -> Calibration:
     """Set the bias by the false clips, and the costs of more tries by the false airings."""
     absent = [
-        (trial, [own.log_odds(e) - own.bias + _tries(own, e) for e in trial.false])
+        (trial, [_unplaced(own, each) for each in trial.false])
         for own, family in zip(held_out, trials, strict=True)
         for trial in family
         if trial.is_absent and not (trial.is_remix or trial.is_sought)
@@ -126,6 +137,12 @@ def _place(ranking: Calibration, held_out: Sequence[Calibration], trials: Trials
         whole_cost = float(np.clip(placed.whole_tries_cost + wholes / 5, *_WHOLE_TRIES_COSTS))
         placed = replace(placed, tries_cost=cost, whole_tries_cost=whole_cost)
     return placed
+
+
+def _unplaced(rule: Calibration, evidence: Evidence) -> float:
+    """The odds against chance that the network gives. What it calls a remix never passes."""
+    odds = rule.odds(evidence)
+    return odds.chance - rule.bias + _tries(rule, evidence) if odds.remix >= 0 else -math.inf
 
 
 def _tries(rule: Calibration, evidence: Evidence) -> float:

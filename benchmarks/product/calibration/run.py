@@ -80,9 +80,9 @@ def run_from_flags() -> None:
     tables = {"held_out": _held_out_table(held_out, trials)}
     if hours := [float(each) for each in command.listed("catalog_hours")]:
         by_size = _kept(
-            work / f"sizes-{FLAGS.catalog_hours}-{FLAGS.clips}-{FLAGS.seed}",
+            work / f"sizes-{FLAGS.catalog_hours}-{FLAGS.lessons}-{FLAGS.seed}",
             lambda: size_trials(
-                survey.weights, [*map(bench, development)], training, hours, FLAGS.clips
+                survey.weights, [*map(bench, development)], training, hours, FLAGS.lessons
             ),
         )
         fitted = fit_size(fitted, by_size)

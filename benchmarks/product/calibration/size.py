@@ -87,7 +87,9 @@ def fit_size(fitted: Calibration, by_size: BySize) -> Calibration:
         )
         for size, trials in by_size.items()
     ]
-    misfits = np.std(bars - np.log1p(np.array([*by_size]) / _CROWDED[:, None]), axis=1)
+    # The relatives' false matches are there at every size; the filler adds its own to them.
+    added = (np.array([*by_size]) - min(by_size)) / _CROWDED[:, None]
+    misfits = np.square(bars - np.log(math.exp(bars[0]) + added + 1e-9)).sum(axis=1)
     return _with_size(fitted, growth, float(_CROWDED[misfits.argmin()]))
 
 
