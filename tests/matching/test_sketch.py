@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 
-from tests.matching.scenes import SECOND, cut, engine, library, monitor, sound
+from tests.matching.scenes import SECOND, assert_log, cut, engine, library, monitor, sound
 from vlafp_jax.audio.frames import compute_frames
-from vlafp_jax.matching.peaks import compare
+from vlafp_jax.matching.effort import RECORDING
+from vlafp_jax.matching.peaks import compare, measure_peaks
+from vlafp_jax.matching.scoring import Calibration
+from vlafp_jax.matching.tracker import Tracker
 from vlafp_jax.settings import FrontEnd
 from vlafp_jax.sketch import draw_sketch, is_full, read_sketch
 from vlafp_jax.training import effects
@@ -63,6 +66,21 @@ def test_a_mix_that_has_only_a_reference_s_bed_is_no_airing_of_it(seconds):
     references, filler = library(mixed=mixed), sound(8, 33)
     for heard, rows in (mixed, 1), (effects.mix(mixed, other[: len(mixed)], 0), 1), (bed, 0):
         assert len(monitor(references, filler, cut(heard, 10, 20), filler)) == rows
+
+
+def test_a_passage_that_outlasts_what_is_held_of_the_query_still_has_its_peaks_checked():
+    bed, own, other = (sound(200, seed) for seed in (30, 31, 32))
+    growing = np.linspace(0.6, 1, len(bed), dtype=np.float32)  # so its opening is heard best
+    references = library(mixed=bed + growing * own)
+    assert monitor(references, bed) == []
+    assert_log(monitor(references, bed + growing * (own + other)), [("mixed", 0, 200)], 1)
+
+
+def test_the_tracks_of_a_whole_query_can_all_be_weighed_after_its_end():
+    references, calibration = library(spot=sound(20, 0)), Calibration.of(engine().weights)
+    query = np.pad(sound(20, 0), (0, 200 * SECOND))
+    track, *_ = Tracker(engine(), references, calibration, RECORDING).tracks_in(query)
+    assert measure_peaks(track, track.heard) is not None
 
 
 def test_a_peak_that_is_gone_shows_against_the_channel_s_gain_and_one_that_is_buried_does_not():

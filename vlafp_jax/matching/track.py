@@ -28,6 +28,7 @@ _FEW_SEGMENTS = 4
 _PITCH_INERTIA, _MOST_PITCH_STEPS = 1.03, 3
 _IN_TUNE = 0.93  # a similarity that the next pitch could not reach
 _INDEPENDENT_SHARE = 0.7  # of their length: segments this far apart each count in full
+_FORGOTTEN_SHARE = 0.6  # of its similarity, that counts where the query's sound is no longer held
 _BAR_SHARE = 0.4  # of the similarity so far, which a segment must reach to count as heard
 # The rest are in multiples of chance.
 _FLOOR = 0.8  # the lowest bar
@@ -118,12 +119,17 @@ class Track:
         return slice(self.first, min(self.last, self.first + count) + 1)
 
     def best_stretch(self, part: slice) -> slice:
-        """Of these segments, the half minute that is heard best, which settles any doubt."""
+        """Of these segments, the half minute that is heard best, which settles any doubt.
+
+        One whose sound is still held is preferred, because only there can the peaks be checked.
+        """
         count = round(_FITTED_SECONDS / self.spacing)
         if part.stop - part.start <= count:
             return part
         sums = np.cumsum(np.r_[0, self.similarities[part]])
-        start = part.start + int((sums[count:] - sums[:-count]).argmax())
+        totals = sums[count:] - sums[:-count]
+        is_forgotten = self.times[part][: len(totals)] < self.windows.first * self.windows.step
+        start = part.start + int(np.where(is_forgotten, _FORGOTTEN_SHARE * totals, totals).argmax())
         return slice(start, start + count)
 
     def follow(self, direction: int, *, final: bool = False) -> bool:

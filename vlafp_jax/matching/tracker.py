@@ -58,7 +58,7 @@ class Tracker:
         self._intake = Intake(fingerprinter, self.windows, effort, batch)
         # Rounds end a little early, so that their last windows are complete when their sound is.
         self._round_end = self._round - math.ceil(calibration.window_seconds / self.windows.step)
-        self._searched = 0
+        self._searched, self._history_seconds = 0, _HISTORY_SECONDS
         self.needed_from = math.inf  # the start of the earliest ended track that is still in play
         self._lookup = Lookup(library, self.windows, self._chance, repeats=repeats)
         self._recent: list[Track] = []  # ended, but their hits must not start new tracks
@@ -98,7 +98,8 @@ class Tracker:
         yield self._advance(self._searched, final=True), True
 
     def tracks_in(self, samples: np.ndarray) -> list[Track]:
-        """All those of a whole query, unjudged."""
+        """All those of a whole query, unjudged. All its sound is kept, to weigh them by."""
+        self.needed_from, self._history_seconds = 0, math.inf
         rounds = [*self.feed(samples), *(ended for ended, _ in self.finish())]
         return [track for ended in rounds for track in ended]
 
@@ -113,7 +114,7 @@ class Tracker:
         windows, effort = self.windows, self._effort
         fresh, since = range(windows.end, end), self.now
         needed = min([self.needed_from, *(track.start for track in self.open)]) - EDGE_SECONDS
-        oldest = min(max(needed, since - _HISTORY_SECONDS), since - effort.look_back_seconds)
+        oldest = min(max(needed, since - self._history_seconds), since - effort.look_back_seconds)
         windows.first, windows.end = max(windows.first, int(oldest / windows.step)), end
         self._lookup.forget_until(since - SUPPORT_SECONDS)
         self._recent = [track for track in self._recent if track.end > since - SUPPORT_SECONDS]

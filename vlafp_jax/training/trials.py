@@ -294,9 +294,7 @@ class TrialBench:
         return self._catalog.cut(pool, seconds, self.rng)
 
     def _tracks(self, query: np.ndarray, library: Library, effort: Effort) -> list[Track]:
-        tracker = Tracker(self._fingerprinter, library, self.calibration, effort)
-        tracker.needed_from = 0
-        return tracker.tracks_in(query)
+        return Tracker(self._fingerprinter, library, self.calibration, effort).tracks_in(query)
 
     def _promising(self, tracks: list[Track], seconds: float) -> list[Track]:
         """The weak ones never decide a threshold, and describing them would take most time."""
