@@ -26,7 +26,7 @@ _COHORT_SIZE, _COHORT_EXCERPT_SECONDS = 4096, 1.5
 _CLIP_SECONDS = (1, 3, 1.5, 5, 3, 1, 10, 2)
 _PASSAGE_SECONDS = (3, 5, 4, 8, 6, 20, 12)
 _REMIX_SECONDS = (3, 5, 8, 4, 12, 2.5, 6, 20)
-_STREAM_SECONDS, _REPEAT_SECONDS, _LOOKALIKE_SECONDS = 45, 24, 12
+_STREAM_SECONDS, _REPEAT_SECONDS = 45, 24
 _CLIPS_PER_STREAM, _CLIPS_PER_LOGO, _CLIPS_PER_STEADY_SOUND = 4, 3, 15
 _CLIPS_PER_SPOT = 5
 _LEAST_FAMILY_CLIPS = 25
@@ -137,4 +137,4 @@ def teaching_trials(bench: TrialBench, clips: int) -> Iterator[Trial]:
         if number % 2:
             passage = _PASSAGE_SECONDS[number // 2 % len(_PASSAGE_SECONDS)]
             yield bench.known_clip(passage, is_stream=True)
-            yield from bench.lookalike(_LOOKALIKE_SECONDS, is_stream=True)
+            yield from bench.lookalike(passage, is_stream=True)

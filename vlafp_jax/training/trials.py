@@ -190,14 +190,25 @@ class TrialBench:
         return self._absent_trials(index, clean, query, is_stream)
 
     def lookalike(self, seconds: float, *, is_stream: bool) -> list[Trial]:
-        """Like `absent`, but from where a relative comes close: few trials do so by chance."""
-        if not (chosen := self._catalog.lookalike(source_seconds(seconds), self.rng)):
+        """Like `absent`, but from where a relative comes close: few trials do so by chance.
+
+        In a stream it lies between other sound, or that alone would mark a passage as true.
+        """
+        length = seconds if is_stream else source_seconds(seconds)
+        if not (chosen := self._catalog.lookalike(length, self.rng)):
             return []
         index, clean, other = chosen
+        if is_stream:
+            clean = self._catalog.between_others(clean, index, self.rng)
+            seconds = source_seconds(len(clean) / self._rate)
         kind = "clean" if self.rng.random() < _CLEAN_LOOKALIKES else ""
         query = self._channel.send(clean, seconds, self.rng, kind)
         library = library_of([self._catalog.references[other]])
         tracks = self._tracks(query.samples, library, RECORDING if is_stream else _NARROW_CLIP)
+        if is_stream:  # the sound on either side may be the relative itself
+            middle = (len(clean) / 2 / query.tempo - query.lead) / self._rate
+            reach = length / 2 / query.tempo
+            tracks = [t for t in tracks if abs((t.start + t.end) / 2 - middle) < reach]
         tracks = sorted(tracks, key=lambda track: -track.evidence)[:1]
         for track in tracks:
             track.reference_id = other
