@@ -178,7 +178,9 @@ def test_an_older_score_of_the_same_weights_is_replaced_without_the_audio(vlafp)
         catalog.index(shutil.copy(FILES[2], "gone.flac"))
     Path("gone.flac").unlink()
     assert "a better score exists" in vlafp("info", "scored").out
-    vlafp("upgrade", "scored")
+    assert vlafp("upgrade", "scored").err.splitlines() == [
+        "scored: upgraded; no audio had to be fingerprinted again"
+    ]
     assert "vlafp upgrade" not in vlafp("info", "scored").out
     with Catalog("scored") as catalog:
         assert catalog.match(FILES[2])[0].reference == "gone.flac"

@@ -35,7 +35,8 @@ def run(arguments: Namespace, console: Console) -> None:
         if shown is None or done <= shown:
             console.end_progress()
             left = counted(total - done, "file") + (f" ({done:,} done earlier)" if done else "")
-            console.note(f"{arguments.catalog}: fingerprinting {left}")
+            if total:
+                console.note(f"{arguments.catalog}: fingerprinting {left}")
             console.start_progress(total - done, "file")
         else:
             console.advance()
@@ -52,7 +53,9 @@ def run(arguments: Namespace, console: Console) -> None:
     console.end_progress()
     for line in outcome.dropped:
         console.warn(f"dropped {line.rpartition(';')[0] or line}")
-    if outcome.has_changed:
+    if outcome.has_changed and not (outcome.upgraded or outcome.dropped):
+        console.note(f"{arguments.catalog}: upgraded; no audio had to be fingerprinted again")
+    elif outcome.has_changed:
         console.note(
             f"{arguments.catalog}: {counted(outcome.upgraded, 'reference')} upgraded, "
             f"{len(outcome.dropped):,} dropped; its weights are {weights.identity[:12]}"
