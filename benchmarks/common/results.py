@@ -23,6 +23,7 @@ FORMAT_VERSION = 1
 ROOT = Path(__file__).parents[2]
 RESULTS_DIR = ROOT / "benchmarks" / "results"
 
+_RESAMPLES = 1000
 _ABSOLUTE_PATH = re.compile(r"(?<![^\s=,:'\"])/(?!/)(?:[^\s/,]+/)+([^\s/,]+)/?")
 
 
@@ -49,8 +50,18 @@ class Interval(NamedTuple):
     low: float
     high: float
 
+    @classmethod
+    def around(cls, value: float, resampled: Sequence[Any] | np.ndarray) -> "Interval":
+        low, high = np.nanpercentile(resampled, [2.5, 97.5])
+        return cls(float(value), float(low), float(high))
+
     def percent(self) -> str:
         return f"{100 * self.value:.1f} ({100 * self.low:.1f} to {100 * self.high:.1f})"
+
+
+def draws(count: int, seed: int, resamples: int = _RESAMPLES) -> np.ndarray:
+    """[resamples, count] choices among so many items, with replacement."""
+    return np.random.default_rng(seed).integers(count, size=(resamples, count))
 
 
 def bootstrap(
@@ -58,13 +69,12 @@ def bootstrap(
     statistic: Callable[[np.ndarray], Any] = np.mean,
     *,
     seed: int = 0,
-    resamples: int = 1000,
+    resamples: int = _RESAMPLES,
 ) -> Interval:
     """Resample `items` along their first axis, which must be the independent unit."""
     array = np.asarray(items)
-    draws = np.random.default_rng(seed).integers(len(array), size=(resamples, len(array)))
-    low, high = np.nanpercentile([statistic(array[draw]) for draw in draws], [2.5, 97.5])
-    return Interval(float(statistic(array)), float(low), float(high))
+    resampled = [statistic(array[draw]) for draw in draws(len(array), seed, resamples)]
+    return Interval.around(statistic(array), resampled)
 
 
 def write_result(

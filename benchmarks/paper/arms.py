@@ -13,6 +13,7 @@ from benchmarks.common.results import (
     ROOT,
     Interval,
     Table,
+    draws,
     plain,
     provenance,
     read_result,
@@ -42,7 +43,6 @@ ARMS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 Outcomes = Mapping[str, np.ndarray]  # what happened to each query, so that arms can be paired
 Figure = Mapping[str, Any]
-_RESAMPLES = 1000
 _CURVE_SHARES = (0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
 _MEASURES = {"cbr": "CBR F1", "steady": "CBR F1, no stretch", "dtr": "DTR 1 s"}
 
@@ -84,17 +84,15 @@ def _statistic(outcomes: Outcomes, measure: str) -> Callable[[np.ndarray], float
 def resampled(outcomes: Outcomes, measure: str, seed: int) -> Figure:
     """Every arm is resampled by the same clips, so these few numbers are enough to pair them."""
     statistic, count = _statistic(outcomes, measure), len(outcomes["dtr"])
-    draws = np.random.default_rng(seed).integers(count, size=(_RESAMPLES, count))
     return {
         "value": statistic(np.arange(count)),
-        "per_mille": [round(1000 * statistic(draw)) for draw in draws],
+        "per_mille": [round(1000 * statistic(draw)) for draw in draws(count, seed)],
     }
 
 
 def lead(figure: Figure, baseline: Figure) -> Interval:
     differences = np.subtract(figure["per_mille"], baseline["per_mille"]) / 1000
-    low, high = np.percentile(differences, [2.5, 97.5])
-    return Interval(figure["value"] - baseline["value"], float(low), float(high))
+    return Interval.around(figure["value"] - baseline["value"], differences)
 
 
 def _table(rows: Mapping[str, dict[str, Any]]) -> Table:
