@@ -35,7 +35,7 @@ def measure_peaks(track: Track, part: slice) -> np.ndarray | None:
         rows = rows[np.linspace(0, len(rows) - 1, _MOST_ROWS).round().astype(int)]
     places = rows * step + frame / 2
     times = line.to_query(places)
-    if not len(rows) or times[0] < windows.first * windows.step - reference.layout[1]:
+    if not len(rows) or times[0] < windows.earliest - reference.layout[1]:
         return None
     lag = max(1, round(COMPACT_SECONDS / step))
     nearby = np.clip(rows + lag * np.array([[0], [-1], [1]]), 0, len(peaks.bands) - 1)

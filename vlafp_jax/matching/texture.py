@@ -28,7 +28,7 @@ class Texture(NamedTuple):
     @classmethod
     def of(cls, windows: QueryWindows, start: float, end: float) -> "Texture":
         step = windows.frame_seconds
-        first = max(int(start / step), round(windows.first * windows.step / step))
+        first = max(int(start / step), round(windows.earliest / step))
         frames = np.arange(first, max(first + 1, min(int(end / step), windows.frames)))
         levels = spectrum(windows.power(frames), windows.front_end)
         levels = np.maximum(levels - levels.max(), -_RANGE_DB)

@@ -67,7 +67,7 @@ def lay_out(play: Play, windows: QueryWindows, query_seconds: float) -> Timeline
             )
     aired = (times > -step / 2) & (times < query_seconds + step / 2)
     frames = np.floor(np.nan_to_num(times) / step).astype(np.int64)
-    is_held = aired & (times >= windows.first * windows.step - step) & (frames < windows.frames)
+    is_held = aired & (times >= windows.earliest - step) & (frames < windows.frames)
     power = np.full(len(places), np.nan)
     power[is_held] = 10 * np.log10(windows.power(frames[is_held]).sum(axis=1) + 1e-20)
     similarities, traces = np.nan_to_num(similarities), np.nan_to_num(traces)

@@ -128,7 +128,7 @@ class Track:
             return part
         sums = np.cumsum(np.r_[0, self.similarities[part]])
         totals = sums[count:] - sums[:-count]
-        is_forgotten = self.times[part][: len(totals)] < self.windows.first * self.windows.step
+        is_forgotten = self.times[part][: len(totals)] < self.windows.earliest
         start = part.start + int(np.where(is_forgotten, _FORGOTTEN_SHARE * totals, totals).argmax())
         return slice(start, start + count)
 
@@ -205,7 +205,7 @@ class Track:
         rows = np.arange(part.start, part.stop)
         times = line.to_query(reference.centres[rows])
         seconds = (reference.ends[rows] - reference.starts[rows]) / line.tempo
-        if times[0] < self.windows.first * self.windows.step - self.spacing:
+        if times[0] < self.windows.earliest - self.spacing:
             return  # no longer held
         frames = np.rint(seconds / self.windows.frame_seconds)
         pitch = self._best_pitch(rows, times, seconds)

@@ -77,7 +77,7 @@ class Tracker:
     @property
     def earliest(self) -> float:
         """No track that is open, or still to start, reaches back before this."""
-        return min([self.windows.first * self.windows.step, *(track.start for track in self.open)])
+        return min([self.windows.earliest, *(track.start for track in self.open)])
 
     def has_least_evidence(self, track: Track) -> bool:
         """In a stream, a track can end with less than its first line promised."""

@@ -61,6 +61,11 @@ class QueryWindows:
         """How many have arrived."""
         return self._held.stop
 
+    @property
+    def earliest(self) -> float:
+        """The time of the first window that may be asked for."""
+        return self.first * self.step
+
     def view(self, pitch: float, seconds: float) -> View:
         """With an even number of frames, so that its windows are centred on the steps."""
         return View(pitch, 2 * max(1, round(seconds / 2 / self.frame_seconds)))
