@@ -153,7 +153,8 @@ def test_a_fit_learns_what_no_line_could_and_from_peaks_what_no_feature_tells():
     for rule in plain, fitted:
         assert passing(rule, False) > 0.97 and passing(rule, True) < 0.01
     remix = True, False, True
-    assert passing(plain, *remix) > 0.9 and passing(fitted.sketched, *remix) < 0.02
+    assert passing(plain, *remix) > 0.9 > 0.3 > passing(fitted, *remix)
+    assert passing(fitted.sketched, *remix) < 0.02
 
 
 def test_the_mean_of_networks_gives_the_mean_of_their_odds():

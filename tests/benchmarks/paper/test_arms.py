@@ -35,7 +35,7 @@ def test_pairing_cancels_what_the_clips_share():
     baseline, figure = (resampled(each, "dtr", seed=0) for each in (worse, better))
     assert figure["value"] == pytest.approx(hits.mean() / 100 + 0.02)
     assert np.std(figure["per_mille"]) == pytest.approx(10 * hits.std() / np.sqrt(40), rel=0.1)
-    assert lead(figure, baseline) == pytest.approx((0.02, 0.02, 0.02), abs=0.0011)
+    assert lead(figure, baseline) == pytest.approx((0.02, 0.02, 0.02))
 
 
 def test_a_run_goes_on_from_its_result_file_unless_the_comparison_would_be_unequal(tmp_path):
