@@ -148,12 +148,16 @@ def main() -> None:
     folder, workload = Path(changes.pop("workdir", "runs/arms")), Workload(setup)
     audio = workload.describe()
     config = {"minutes": flags.minutes, "changes": changes, "setup": setup.without_places()}
-    rows = finished_arms(read_result(flags.name, flags.results_dir), config, audio)
+
+    def finished() -> dict[str, Any]:
+        return finished_arms(read_result(flags.name, flags.results_dir), config, audio)
+
+    rows = finished()
     for arm in (each for each in arms if each not in rows):
         log.warning("%s", arm)
         path, record = train_arm(arm, data | changes, folder, flags.minutes)
         outcomes = score_arm(parse_methods([f"{arm}={path}"])[arm](), setup)
-        rows[arm] = {
+        row = {
             **record,
             **{each: resampled(outcomes, each, setup.seed) for each in _MEASURES},
             "dtr_queries": outcomes["dtr"][:, 1].sum(),
@@ -161,6 +165,8 @@ def main() -> None:
             "bytes_an_hour": outcomes["bytes_an_hour"],
             **provenance(),
         }
+        rows = finished() | {arm: row}  # a run on another core may have added arms meanwhile
+        rows = {each: rows[each] for each in ARMS if each in rows}
         write_result(
             flags.name,
             config=config,
