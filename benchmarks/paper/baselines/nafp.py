@@ -4,6 +4,7 @@ Axes: n windows, f bands, t frames, c channels, g groups.
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import flax.linen as nn
@@ -27,6 +28,7 @@ from vlafp_jax.training.loss import supcon_loss
 FRAMES = 32
 _TIME_STRIDES = (2, 2, 2, 2, 1, 2, 1, 2)
 _MAGNITUDE_OFFSET = 0.06
+_LARGE_PLANE = 1024  # bands times frames
 
 
 def log_mel(power: jax.Array) -> jax.Array:
@@ -38,11 +40,34 @@ def log_mel(power: jax.Array) -> jax.Array:
     return logs - logs.max(axis=(1, 2), keepdims=True)
 
 
-class Conv(nn.Module):
-    """Three taps along one axis of [n, f, t, c], with SAME padding.
+def _as_product(x: jax.Array, kernel: jax.Array, axis: int, stride: int) -> jax.Array:
+    reach = (x.shape[axis] - 1) // stride * stride + 1
+    missing = reach + 2 - x.shape[axis]
+    padding = [(0, 0)] * x.ndim
+    padding[axis] = missing // 2, missing - missing // 2
+    padded = jnp.pad(x, padding)
+    taps = [jax.lax.slice_in_dim(padded, i, i + reach, stride, axis) for i in range(3)]
+    patches = jnp.concatenate(taps, axis=-1)
+    flat = patches.reshape(-1, patches.shape[-1]) @ kernel.reshape(-1, kernel.shape[-1])
+    return flat.reshape(*patches.shape[:-1], -1)
 
-    Written as a matrix product: on a CPU, XLA's own strided convolution is several times slower.
-    """
+
+@partial(jax.custom_jvp, nondiff_argnums=(2, 3))
+def _convolve(x: jax.Array, kernel: jax.Array, axis: int, stride: int) -> jax.Array:
+    """On a CPU, XLA's own convolution beats a matrix product only forwards, on a large plane."""
+    if x.shape[1] * x.shape[2] < _LARGE_PLANE:
+        return _as_product(x, kernel, axis, stride)
+    strides, layout = (stride, 1) if axis == 1 else (1, stride), ("NHWC", "HWIO", "NHWC")
+    return jax.lax.conv_general_dilated(x, kernel, strides, "SAME", dimension_numbers=layout)
+
+
+@_convolve.defjvp
+def _differentiate(axis: int, stride: int, primals: tuple, tangents: tuple) -> tuple:
+    return jax.jvp(partial(_as_product, axis=axis, stride=stride), primals, tangents)
+
+
+class Conv(nn.Module):
+    """Three taps along one axis of [n, f, t, c], with SAME padding."""
 
     channels: int
     axis: int
@@ -53,17 +78,7 @@ class Conv(nn.Module):
         shape = (*((3, 1) if self.axis == 1 else (1, 3)), x.shape[-1], self.channels)
         kernel = self.param("kernel", nn.initializers.glorot_uniform(), shape)
         bias = self.param("bias", nn.initializers.zeros, self.channels)
-        reach = (x.shape[self.axis] - 1) // self.stride * self.stride + 1
-        missing = reach + 2 - x.shape[self.axis]
-        padding = [(0, 0)] * x.ndim
-        padding[self.axis] = missing // 2, missing - missing // 2
-        padded = jnp.pad(x, padding)
-        taps = [
-            jax.lax.slice_in_dim(padded, i, i + reach, self.stride, self.axis) for i in range(3)
-        ]
-        patches = jnp.concatenate(taps, axis=-1)
-        flat = patches.reshape(-1, patches.shape[-1]) @ kernel.reshape(-1, self.channels)
-        return flat.reshape(*patches.shape[:-1], -1) + bias
+        return _convolve(x, kernel, self.axis, self.stride) + bias
 
 
 class Nafp(nn.Module):
