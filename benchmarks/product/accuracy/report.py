@@ -6,6 +6,7 @@ from typing import Any
 from benchmarks.common.results import Table
 from benchmarks.product.accuracy.broadcasts import BED_DB, POOLED
 from benchmarks.product.accuracy.clips import CHANGES, TOP1, threshold_for
+from benchmarks.product.accuracy.long_airings import END_SECONDS
 from benchmarks.product.accuracy.ours import Vlafp
 
 Results = Mapping[str, Mapping[str, Any]]  # tool, then section
@@ -26,6 +27,7 @@ def tables(results: Results, data: Mapping[str, Any]) -> dict[str, Table]:
         "peers": _peers({n: tools[n] for n in names[: bool(ours)] + peers}) if peers else None,
         "airings": _airings(tools, names[0] if ours else ""),
         "under_speech": "under_speech" in ours and _under_speech(ours["under_speech"]),
+        "long_airings": "long_airings" in ours and _long_airings(ours["long_airings"]),
         "unrelated": "unrelated" in ours and _unrelated(ours["unrelated"]),
         "verdicts": "verdicts" in ours and _verdicts(ours["verdicts"]),
         "growth": "growth" in ours and _growth(ours["growth"]),
@@ -192,6 +194,13 @@ def _under_speech(figures: Mapping[str, Any]) -> Table:
     count = max((each["airings"] for each in figures.values()), default=0)
     note = f"{count} passages a cell. Targets for songs: {' / '.join(map(str, targets.values()))}."
     return Table(["seconds logged under speech, %", *(f"{db} dB" for db in targets)], rows, note)
+
+
+def _long_airings(figures: Mapping[str, Any]) -> Table:
+    keys = ("plays", "logged", "one_row", "verdict", "end")
+    rows = [[label, *(row[key] for key in keys)] for label, row in figures.items()]
+    columns = ["plays", "logged", "as one row", "right verdict", f"end within {END_SECONDS:g} s"]
+    return Table(["minutes of music", *columns], rows)
 
 
 def _unrelated(figures: Mapping[str, Any]) -> Table:

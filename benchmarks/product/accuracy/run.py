@@ -12,7 +12,15 @@ from filelock import FileLock
 from benchmarks.common import command
 from benchmarks.common.command import FLAGS
 from benchmarks.common.results import plain, provenance, read_result, write_result
-from benchmarks.product.accuracy import broadcasts, clips, growth, report, unrelated, verdicts
+from benchmarks.product.accuracy import (
+    broadcasts,
+    clips,
+    growth,
+    long_airings,
+    report,
+    unrelated,
+    verdicts,
+)
 from benchmarks.product.accuracy.channel import RATE, Surroundings
 from benchmarks.product.accuracy.ours import Vlafp
 from benchmarks.product.accuracy.recordings import KINDS, Shelf, load_recordings
@@ -31,6 +39,7 @@ SECTIONS: dict[str, Callable[[Trial], Figures]] = {
     "airings": broadcasts.airings,
     "clean_airings": broadcasts.clean_airings,
     "under_speech": broadcasts.under_speech,
+    "long_airings": long_airings.long_airings,
     "unrelated": unrelated.false_airings,
     "verdicts": verdicts.verdicts,
     "growth": growth.growth,
@@ -71,7 +80,9 @@ def _sections(shelf: Shelf, filler: Sequence[Path]) -> list[str]:
         raise ConfigError(f"{min(unknown)}: unknown section; choose from {', '.join(SECTIONS)}")
     lacking = set() if filler else {"growth"}
     if "speech" not in shelf.kinds or len(shelf.kinds) == 1:
-        lacking |= {"airings", "clean_airings", "under_speech", "verdicts"}
+        lacking |= {"airings", "clean_airings", "under_speech", "long_airings", "verdicts"}
+    if all(each.seconds < long_airings.LEAST_SECONDS for each in shelf.present("songs", "music")):
+        lacking.add("long_airings")
     return named or [name for name in SECTIONS if name not in lacking]
 
 

@@ -40,7 +40,10 @@ def test_the_sizes_are_the_published_ones():
     assert (count_parameters(first), count_parameters(second)) == (16_939_008, 4_023_680)
 
 
-@pytest.mark.parametrize(("axis", "stride", "frames"), [(1, 2, 3), (2, 2, 4), (2, 2, 1), (2, 1, 2)])
+@pytest.mark.parametrize(
+    ("axis", "stride", "frames"),
+    [(1, 2, 3), (2, 2, 4), (2, 2, 1), (2, 1, 2), (1, 2, 171), (2, 2, 172)],
+)
 def test_nafps_convolution_is_xlas(axis, stride, frames):
     x = np.random.default_rng(0).standard_normal((2, 6, frames, 3), np.float32)
     ours = nafp.Conv(5, axis, stride)
@@ -49,6 +52,13 @@ def test_nafps_convolution_is_xlas(axis, stride, frames):
     theirs = nn.Conv(5, (3, 1)[::step], (stride, 1)[::step], padding="SAME")
     found, expected = jax.jit(lambda: (ours.apply(params, x), theirs.apply(params, x)))()
     np.testing.assert_allclose(found, expected, atol=1e-5)
+
+    def gradients(layer):
+        return jax.grad(lambda *given: (layer.apply(*given) ** 2).mean(), (0, 1))(params, x)
+
+    found, expected = jax.jit(lambda: (gradients(ours), gradients(theirs)))()
+    for own, its in zip(jax.tree.leaves(found), jax.tree.leaves(expected), strict=True):
+        np.testing.assert_allclose(own, its, atol=1e-5)
 
 
 def test_nafps_input_does_not_depend_on_the_batch():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.common.results import plain, read_result
-from benchmarks.product.accuracy import broadcasts, clips, report, unrelated, verdicts
+from benchmarks.product.accuracy import broadcasts, clips, long_airings, report, unrelated, verdicts
 from benchmarks.product.accuracy.airings import Entry, Piece, score_log
 from benchmarks.product.accuracy.channel import CLEAN, RATE, Channel, Surroundings, play
 from benchmarks.product.accuracy.ours import Vlafp
@@ -130,6 +130,23 @@ def test_it_tells_a_tool_that_works_from_ones_that_do_not(workshop):
     failed = [label for label, row in oracle["verdicts"].items() if row[1] != "100.0"]
     assert failed == ["other voice", "other closing 3 s", "dropout", "middle cut"]
     assert deaf["verdicts"]["dropout"][:2] == ["0.0", "**0.0**"]
+
+
+def test_long_airings_count_split_rows_wrong_verdicts_and_wrong_ends(workshop, monkeypatch):
+    monkeypatch.setattr(long_airings, "LEAST_SECONDS", 40)
+    oracle, deaf = (
+        tables_of(tool, workshop, long_airings=long_airings.long_airings)["long_airings"]
+        for tool in (Oracle(), Deaf())
+    )
+    assert [row[3] for row in oracle.values()] == [1, 1, 0, 0]
+    assert oracle["talked over"] == [1] * 5 and deaf["talked over"] == [1, 0, 0, 0, 0]
+    split = [Entry("a", 0, 50, verdict="partial"), Entry("a", 50, 97, verdict="partial")]
+    assert long_airings.judge_rows(Piece("a", 0, 100), split, is_whole=True) == {
+        "logged": True,
+        "one_row": False,
+        "verdict": False,
+        "end": False,
+    }
 
 
 def test_unrelated_broadcasts_air_no_recording_twice_and_none_that_is_indexed(workshop):
