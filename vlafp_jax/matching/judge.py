@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
+from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS
 from vlafp_jax.matching.evidence import Evidence, is_slight, weigh, with_peaks, with_rivals
 from vlafp_jax.matching.passage import Passage
 from vlafp_jax.matching.plays import (
@@ -23,6 +24,7 @@ from vlafp_jax.matching.tracker import Tracker
 from vlafp_jax.records import Library
 
 _NEAR_SECONDS = PATIENCE_SECONDS + 1  # a passage that nothing holds is kept for so long
+_LONGEST_TALK_SECONDS = 40.0  # that may bury a song, which then comes back
 _DEAD_SHARE = 0.01  # of an airing's power
 _PROMISING = 4 * STRONG
 _CERTAIN = 20.0  # log odds that no rivals bring down
@@ -153,7 +155,8 @@ class Judge:
     def _may_resume(self, passage: Passage) -> bool:
         track, waited = passage.track, self.tracker.now - passage.end
         own = (each for each in self._waiting if each.track.reference_id == track.reference_id)
-        if any(closes(each) for each in own if each.end >= passage.end):
+        closing = (each for each in own if each.end >= passage.end and closes(each))
+        if any(continues(passage, each) or self.convinces(each) for each in closing):
             return False
         remaining = (track.reference.duration - passage.reference_end) / passage.tempo
         if (
@@ -162,6 +165,9 @@ class Judge:
             < min(remaining, LONGEST_DROPOUT_SECONDS) + PATIENCE_SECONDS
         ):
             return waited <= PATIENCE_SECONDS
+        is_song = track.reference.duration > SHORT_REFERENCE_SECONDS
+        if is_song and waited < min(passage.seconds, _LONGEST_TALK_SECONDS):
+            return True
         return waited - self._dead_air_after(passage) < PATIENCE_SECONDS
 
     def _dead_air_after(self, passage: Passage) -> float:

@@ -19,6 +19,7 @@ _END_SECONDS = 0.6  # from the reference's own start or end
 _SPLICE_SECONDS = 2.0  # that may go unheard around a cut
 _OVERLAP_SECONDS = 1.2  # of the reference, by which a splice's two sides may seem to repeat
 _LEAST_LEVEL_SHARE = 0.65  # for a passage that does not convince by itself to join a play
+_ECHO_SECONDS = 3.0  # by which an echo may outlast the passage that it repeats
 _TEMPO_TOLERANCE = 0.08
 _COMPLETE_BONUS = 0.25
 _WHOLE_BONUS = 0.03  # a looped reference also matches one loop early, but for one segment
@@ -78,7 +79,7 @@ def assemble(passages: Sequence[Passage], convinces: Callable[[Passage], bool]) 
     least = _LEAST_LEVEL_SHARE * min((passage.level for passage in sure), default=np.inf)
     eligible = [passage for passage in passages if passage in sure or passage.level > least]
     chains: list[list[Passage]] = []
-    for passage in _best_cover(eligible):
+    for passage in _best_cover(_without_echoes(eligible, sure)):
         if chains and continues(chains[-1][-1], passage):
             chains[-1].append(passage)
         else:
@@ -108,6 +109,27 @@ def is_edit(earlier: Passage, later: Passage) -> bool:
 
 def _best(passages: Sequence[Passage]) -> list[Play]:
     return sorted((Play((each,)) for each in passages), key=lambda play: play.merit)[-1:]
+
+
+def _without_echoes(passages: Sequence[Passage], sure: Sequence[Passage]) -> list[Passage]:
+    """A repeat may fit a little better for a while, yet the line that is heard throughout aired."""
+    kept: list[Passage] = []
+    leading: list[Passage] = []
+    for passage in sorted(passages, key=lambda each: -Play((each,)).merit):
+        if any(_is_echo(passage, other) for other in leading):
+            continue
+        kept.append(passage)
+        if passage in sure and all(passage.overlap(o) < passage.seconds / 2 for o in leading):
+            leading.append(passage)
+    return kept
+
+
+def _is_echo(passage: Passage, other: Passage) -> bool:
+    outside = passage.seconds - passage.overlap(other)
+    return (
+        outside < min(_ECHO_SECONDS, passage.seconds / 4)
+        and other.within(passage.start, passage.end).level > _LEAST_LEVEL_SHARE * passage.level
+    )
 
 
 def _best_cover(passages: Sequence[Passage]) -> list[Passage]:

@@ -8,6 +8,7 @@ import numpy as np
 from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS
 from vlafp_jax.matching.plays import Play, is_edit
 from vlafp_jax.matching.timeline import Timeline, lay_out
+from vlafp_jax.matching.track import PATIENCE_SECONDS
 from vlafp_jax.matching.windows import QueryWindows
 from vlafp_jax.quantiles import median, quantile
 from vlafp_jax.records import Span, Verdict
@@ -46,6 +47,10 @@ def examine(play: Play, windows: QueryWindows, query_seconds: float) -> Presence
     core = slice(min(low, len(line.times) - 1), high)
     best = max(chance, quantile(line.similarities[core], 0.9))
     gone, unlike = _faults(line, core, best, chance, reference.duration)
+    for earlier, later in pairwise(play.passages):  # however noisy, this long unheard is not whole
+        if later.start - earlier.end > PATIENCE_SECONDS:
+            lost = slice(line.index(earlier.reference_end), line.index(later.reference_start))
+            gone[lost] |= line.sounding[lost] & ~unlike[lost]
     edits = [pair for pair in pairwise(play.passages) if is_edit(*pair)]
     for earlier, later in edits:  # segments across a splice are unlike either side
         for time in earlier.reference_end, later.reference_start:

@@ -11,7 +11,7 @@ from vlafp_jax.matching.plays import Play, is_edit
 from vlafp_jax.matching.track import EDGE_SECONDS
 from vlafp_jax.matching.windows import QueryWindows
 from vlafp_jax.quantiles import quantile
-from vlafp_jax.records import Span
+from vlafp_jax.records import Fingerprints, Span
 from vlafp_jax.sketch import is_full, read_sketch
 
 _SMOOTHED_SECONDS = 1.5
@@ -72,19 +72,24 @@ def lay_out(play: Play, windows: QueryWindows, query_seconds: float) -> Timeline
     power[is_held] = 10 * np.log10(windows.power(frames[is_held]).sum(axis=1) + 1e-20)
     similarities, traces = np.nan_to_num(similarities), np.nan_to_num(traces)
     lacking = None
-    if peaks:
-        loudest = peaks.levels.max(axis=1)
-        sounding = loudest[first:stop] > quantile(loudest, 0.8) - _QUIET_DB
-        if is_held.sum() > 0.8 * aired.sum():
-            rows, pitch = np.flatnonzero(is_held), play.longest.track.pitch
-            lacking = np.zeros(len(places))
-            lacking[rows] = deficits(
-                peaks, first + rows, windows, frames[rows], pitch, similarities[rows]
-            )
-    else:
-        after = np.minimum(np.searchsorted(reference.ends, places), len(reference) - 1)
-        sounding = (reference.starts[after] <= places) & (places <= reference.ends[after])
+    if peaks and is_held.sum() > 0.8 * aired.sum():
+        rows, pitch = np.flatnonzero(is_held), play.longest.track.pitch
+        lacking = np.zeros(len(places))
+        lacking[rows] = deficits(
+            peaks, first + rows, windows, frames[rows], pitch, similarities[rows]
+        )
+    sounding = _sounding(reference, np.arange(first, stop), step)
     return Timeline(step, first, times, aired, similarities, traces, power, sounding, lacking)
+
+
+def _sounding(reference: Fingerprints, frames: np.ndarray, step: float) -> np.ndarray:
+    if (peaks := read_sketch(reference.sketch)) and len(peaks.levels):
+        loudest = peaks.levels.max(axis=1)
+        rows = np.minimum((frames + peaks.stride // 2) // peaks.stride, len(loudest) - 1)
+        return loudest[rows] > quantile(loudest, 0.8) - _QUIET_DB
+    places = (frames + 0.5) * step
+    after = np.minimum(np.searchsorted(reference.ends, places), len(reference) - 1)
+    return (reference.starts[after] <= places) & (places <= reference.ends[after])
 
 
 def _splice(earlier: Passage, later: Passage) -> Span:
