@@ -1,8 +1,10 @@
 """The comparison at equal cost: each arm is trained, then scored on the same queries."""
 
 import dataclasses
+import hashlib
 import logging
 from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +23,9 @@ from benchmarks.common.results import (
 )
 from benchmarks.paper import cbr, dtr
 from benchmarks.paper.baselines import Method, parse_methods
+from benchmarks.paper.baselines.amg import AmgMethod
 from benchmarks.paper.baselines.train import train_baseline
+from benchmarks.paper.baselines.trained import load_params
 from benchmarks.paper.budget import Budgeted, train_within
 from benchmarks.paper.metrics import Ranking, Scored
 from benchmarks.paper.setup_flags import setup_from_flags
@@ -55,6 +59,19 @@ def train_arm(arm: str, changes: dict[str, Any], folder: Path, minutes: float) -
         first_stage = str(train_arm("nafp", changes, folder, minutes).weights_path)
         return train_within(config, minutes, lambda each: train_baseline(each, first_stage))
     return train_within(config, minutes, train_baseline if arm == "nafp" else train)
+
+
+class Remembered(Method):
+    """AMG is scored on NAFP's vectors of the same queries, which take a quarter of an hour."""
+
+    def __init__(self, method: Method) -> None:
+        self._method, self._known = method, dict[bytes, np.ndarray]()
+
+    def embed(self, windows: np.ndarray) -> np.ndarray:
+        key = hashlib.sha256(windows.tobytes()).digest()
+        if key not in self._known:
+            self._known[key] = self._method.embed(windows)
+        return self._known[key]
 
 
 def score_arm(method: Method, setup: Setup) -> Outcomes:
@@ -152,13 +169,21 @@ def main() -> None:
     def finished() -> dict[str, Any]:
         return finished_arms(read_result(flags.name, flags.results_dir), config, audio)
 
+    @cache
+    def method(arm: str) -> Method:
+        path = trained(arm).weights_path
+        if arm == "amg":
+            return AmgMethod(load_params(path, arm), method("nafp"))
+        loaded = parse_methods([f"{arm}={path}"])[arm]()
+        return Remembered(loaded) if arm == "nafp" else loaded
+
+    trained = cache(lambda arm: train_arm(arm, data | changes, folder, flags.minutes))
     rows = finished()
     for arm in (each for each in arms if each not in rows):
         log.warning("%s", arm)
-        path, record = train_arm(arm, data | changes, folder, flags.minutes)
-        outcomes = score_arm(parse_methods([f"{arm}={path}"])[arm](), setup)
+        outcomes = score_arm(method(arm), setup)
         row = {
-            **record,
+            **trained(arm).record,
             **{each: resampled(outcomes, each, setup.seed) for each in _MEASURES},
             "dtr_queries": outcomes["dtr"][:, 1].sum(),
             "dummies": workload.dummy_summary(),

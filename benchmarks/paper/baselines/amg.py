@@ -13,9 +13,9 @@ import numpy as np
 import optax
 
 from benchmarks.paper.baselines import nafp
+from benchmarks.paper.baselines.method import Method
 from benchmarks.paper.baselines.trained import (
     FRONT_END,
-    MelMethod,
     count_parameters,
     require_fixed_windows,
     save_params,
@@ -29,6 +29,7 @@ from vlafp_jax.training.learner import Params
 
 _SCALE, _MARGIN, _OVERLAP_MARGIN, _ALIGNMENT_WEIGHT = 32.0, 0.2, 0.2, 10.0
 _WINDOWS_AT_ONCE = 32  # NAFP's first layer holds 2 MB for each
+_MERGED_AT_ONCE = 32
 
 
 class Amg(nn.Module):
@@ -146,12 +147,20 @@ def _merge_all(params: Params, vectors: jax.Array, model: Amg) -> jax.Array:
     return jnp.asarray(model.apply({"params": params["second"]}, vectors, present, training=False))
 
 
-def as_method(params: Params) -> MelMethod:
+class AmgMethod(Method):
     """A 1 s window is a sequence of one first-stage vector. The count is the second stage's."""
 
-    def embed(params: Params, mel: jax.Array) -> jax.Array:
-        return _merge_all(params, nafp.embed_mel(params["first"], mel)[:, None], Amg())
+    def __init__(self, params: Params, first_stage: Method) -> None:
+        self._first_stage, self._params = first_stage, jax.device_put({"second": params["second"]})
+        self._merge = jax.jit(lambda params, vectors: _merge_all(params, vectors[:, None], Amg()))
+        self.parameters = count_parameters(params["second"])
 
-    method = MelMethod(embed, params)
-    method.parameters = count_parameters(params["second"])
-    return method
+    def embed(self, windows: np.ndarray) -> np.ndarray:
+        vectors = self._first_stage.embed(windows)
+        shape = -(-len(vectors) // _MERGED_AT_ONCE), _MERGED_AT_ONCE, vectors.shape[1]
+        merged = [self._merge(self._params, part) for part in np.resize(vectors, shape)]
+        return np.concatenate(merged)[: len(vectors)]
+
+
+def as_method(params: Params) -> Method:
+    return AmgMethod(params, nafp.as_method(params["first"]))

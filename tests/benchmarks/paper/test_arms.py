@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from benchmarks.common.results import read_result, write_result
-from benchmarks.paper.arms import finished_arms, lead, resampled
+from benchmarks.paper.arms import Remembered, finished_arms, lead, resampled
+from benchmarks.paper.baselines import Method
 from benchmarks.paper.budget import train_within
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.training.config import Optimisation, TrainConfig
@@ -47,3 +48,16 @@ def test_a_run_goes_on_from_its_result_file_unless_the_comparison_would_be_unequ
     for changed in ({"minutes": 5.0}, data), (config, {"audio": "/here/speech"}):
         with pytest.raises(ConfigError, match=r"arms\.json .* another --name"):
             finished_arms(earlier, *changed)
+
+
+def test_remembered_vectors_are_those_of_the_same_windows_alone():
+    calls = []
+
+    class Sums(Method):
+        def embed(self, windows):
+            calls.append(len(windows))
+            return windows.sum(axis=1, keepdims=True)
+
+    method, windows = Remembered(Sums()), np.arange(6.0).reshape(3, 2)
+    found = [method.embed(each).ravel().tolist() for each in (windows, -windows, windows.copy())]
+    assert (found, calls) == ([[1, 5, 9], [-1, -5, -9], [1, 5, 9]], [3, 3])
