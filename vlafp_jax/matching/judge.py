@@ -156,7 +156,8 @@ class Judge:
         track, waited = passage.track, self.tracker.now - passage.end
         own = (each for each in self._waiting if each.track.reference_id == track.reference_id)
         closing = (each for each in own if each.end >= passage.end and closes(each))
-        if any(continues(passage, each) or self.convinces(each) for each in closing):
+        # A faint line that merely runs beside the passage ends nothing.
+        if any(each.start > passage.end - 1 or self.convinces(each) for each in closing):
             return False
         remaining = (track.reference.duration - passage.reference_end) / passage.tempo
         if (

@@ -7,6 +7,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS
 from vlafp_jax.matching.passage import Passage
 from vlafp_jax.matching.track import PATIENCE_SECONDS
 from vlafp_jax.records import Fingerprints
@@ -20,6 +21,8 @@ _SPLICE_SECONDS = 2.0  # that may go unheard around a cut
 _OVERLAP_SECONDS = 1.2  # of the reference, by which a splice's two sides may seem to repeat
 _LEAST_LEVEL_SHARE = 0.65  # for a passage that does not convince by itself to join a play
 _ECHO_SECONDS = 3.0  # by which an echo may outlast the passage that it repeats
+# Of an echo's level, which that passage must reach. Spots are stored densely, and so heard evenly.
+_SONG_ECHO_SHARE, _SPOT_ECHO_SHARE = 0.65, 0.9
 _TEMPO_TOLERANCE = 0.08
 _COMPLETE_BONUS = 0.25
 _WHOLE_BONUS = 0.03  # a looped reference also matches one loop early, but for one segment
@@ -126,9 +129,11 @@ def _without_echoes(passages: Sequence[Passage], sure: Sequence[Passage]) -> lis
 
 def _is_echo(passage: Passage, other: Passage) -> bool:
     outside = passage.seconds - passage.overlap(other)
+    is_song = passage.track.reference.duration > SHORT_REFERENCE_SECONDS
+    share = _SONG_ECHO_SHARE if is_song else _SPOT_ECHO_SHARE
     return (
         outside < min(_ECHO_SECONDS, passage.seconds / 4)
-        and other.within(passage.start, passage.end).level > _LEAST_LEVEL_SHARE * passage.level
+        and other.within(passage.start, passage.end).level > share * passage.level
     )
 
 
