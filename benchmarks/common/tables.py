@@ -28,10 +28,18 @@ def _render(result: dict[str, Any] | None, name: str, key: str | None, link: str
     machine = result["hardware"]
     cores = f"{machine['cores']} core{'s' * (machine['cores'] != 1)} of {machine['cpu']}"
     source = (
-        f"<sub>[{name}.json]({link}/{name}.json), {result['commit']}, "
+        f"<sub>[{name}.json]({link}/{name}.json), {' / '.join(_commits(result))}, "
         f"{', '.join([cores, *machine['accelerators']])}</sub>"
     )
     return "\n\n".join([*(Table(**table).markdown() for table in tables), source])
+
+
+def _commits(record: object) -> list[str]:
+    """Runs merge into one file, and each part names its own. The last run's comes first."""
+    if not isinstance(record, dict):
+        return []
+    own = [record["commit"]] if "commit" in record else []
+    return [*dict.fromkeys(own + [each for part in record.values() for each in _commits(part)])]
 
 
 def main() -> None:

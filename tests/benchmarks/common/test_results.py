@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common.results import Interval, Table, write_result
+from benchmarks.common.results import Interval, Table, read_result, write_result
 from benchmarks.common.tables import fill
 
 
@@ -30,3 +30,11 @@ def test_tables_fill_their_blocks_and_nothing_else(tmp_path):
     assert filled.endswith("mid\n<!-- table y -->\nNot run.\n<!-- end -->\n")
     assert "stale" not in filled and "other" not in filled
     assert fill(filled, tmp_path) == filled
+
+
+def test_a_table_names_the_commit_of_every_run_that_was_merged_into_its_file(tmp_path):
+    runs = {"tool": {"a": {"commit": "1111111"}, "b": {"commit": "1111111"}}}
+    tables = {"all": Table(["name"], [[1]])}
+    write_result("x", config={}, seed=0, data={}, results=runs, tables=tables, folder=tmp_path)
+    latest = read_result("x", tmp_path)["commit"]
+    assert f", {latest} / 1111111, " in fill("<!-- table x -->\n<!-- end -->", tmp_path)
