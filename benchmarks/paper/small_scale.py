@@ -27,8 +27,8 @@ RUNS = (
     Run("dtr", dtr, _SLOW, {"clip_seconds": 30.0}),
     Run("cbr-trained", cbr, _SLOWEST, {"clip_seconds": 3.0, "clips": 10}),
     Run("dtr-trained", dtr, _SLOWEST, {"clip_seconds": 10.0, "clips": 20, "dummies": 10}),
-    Run("cbr-hub", cbr, (), {"clip_seconds": 3.0, "clips": 5, "others": 3}),
-    Run("dtr-hub", dtr, (), {"clip_seconds": 3.0, "clips": 10, "dummies": 0}),
+    Run("cbr-hub", cbr, (), {"clip_seconds": 3.0, "clips": 64}),
+    Run("dtr-hub", dtr, (), {"clip_seconds": 3.0, "dummies": 50}),
     Run("storage", storage, (), {"clip_seconds": 30.0, "clips": 4, "dummies": 50}),
 )
 
