@@ -43,7 +43,7 @@ ARMS: dict[str, tuple[str, dict[str, Any]]] = {
     "vlafp-no-self": ("arms", {"architecture.self_attention": False}),
     "vlafp-no-cross": ("arms", {"architecture.cross_attention": False}),
     "nafp": ("nafp", {"batching.anchors": 15, "batching.positives": 3, "validation_anchors": 300}),
-    "amg": ("amg", {"batching.anchors": 16, "validation_anchors": 160}),
+    "amg": ("amg", {"batching.anchors": 16, "validation_anchors": 96}),
 }
 Outcomes = Mapping[str, np.ndarray]  # what happened to each query, so that arms can be paired
 Figure = Mapping[str, Any]

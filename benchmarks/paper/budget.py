@@ -30,17 +30,18 @@ def train_within(
 ) -> Budgeted:
     """Time is the clock's, preparing batches included, so run it on one otherwise idle core."""
 
-    def run(name: str, steps: int, rate: float, **intervals: int) -> tuple[Trained, list[Any]]:
+    def run(name: str, steps: int, rate: float, **options: int) -> tuple[Trained, list[Any]]:
         workdir = Path(config.workdir, name)
         changes = {"workdir": str(workdir), "steps": steps, "optimisation.learning_rate": rate}
-        trained = train(override(config, changes | intervals))
+        trained = train(override(config, changes | options))
         return trained, [*map(json.loads, (workdir / "metrics.jsonl").read_text().splitlines())]
 
     def steps_within(lines: list[Any]) -> int:
         return max(1, round(60 * minutes / statistics.median(t["seconds_per_step"] for t in lines)))
 
     usual = config.optimisation.learning_rate
-    _, timing = run("timing", _TIMED_STEPS, usual * RATE_FACTORS[0], log_every=1)
+    gentlest = usual * RATE_FACTORS[0]
+    _, timing = run("timing", _TIMED_STEPS, gentlest, log_every=1, validation_anchors=1)
     pilot_steps, pilots, piloted = max(1, round(_PILOT_SHARE * steps_within(timing))), {}, []
     for rate in (usual * factor for factor in RATE_FACTORS):
         try:
