@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import logging
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,7 @@ from benchmarks.paper.baselines import Method, parse_methods
 from benchmarks.paper.baselines.amg import AmgMethod
 from benchmarks.paper.baselines.train import train_baseline
 from benchmarks.paper.baselines.trained import load_params
-from benchmarks.paper.budget import Budgeted, train_within
+from benchmarks.paper.budget import Budgeted, Trainer, train_as_planned, train_within
 from benchmarks.paper.metrics import Ranking, Scored
 from benchmarks.paper.setup_flags import setup_from_flags
 from benchmarks.paper.workload import SAMPLE_RATE, Setup, Workload
@@ -36,6 +36,14 @@ from vlafp_jax.training.loop import train
 
 log = logging.getLogger(__name__)
 
+# With 10 s anchors, AMG's time would go on the frozen NAFP. 2 s are the 3 vectors that it needs.
+_SMALL_AMG = {
+    "segmentation.window_seconds": 2.0,
+    "batching.excerpt_seconds": 4.5,
+    "batching.anchors": 16,
+    "optimisation.learning_rate": 3e-4,
+    "validation_anchors": 300,
+}
 # Each arm's recipe, and its changes to it. NAFP gets VLAFP's batch, as in the paper's DTR.
 ARMS: dict[str, tuple[str, dict[str, Any]]] = {
     "vlafp-entropy": ("arms", {}),
@@ -43,7 +51,7 @@ ARMS: dict[str, tuple[str, dict[str, Any]]] = {
     "vlafp-no-self": ("arms", {"architecture.self_attention": False}),
     "vlafp-no-cross": ("arms", {"architecture.cross_attention": False}),
     "nafp": ("nafp", {"batching.anchors": 15, "batching.positives": 3, "validation_anchors": 300}),
-    "amg": ("amg", {"batching.anchors": 16, "validation_anchors": 96}),
+    "amg": ("amg", _SMALL_AMG),
 }
 Outcomes = Mapping[str, np.ndarray]  # what happened to each query, so that arms can be paired
 Figure = Mapping[str, Any]
@@ -51,14 +59,20 @@ _CURVE_SHARES = (0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
 _MEASURES = {"cbr": "CBR F1", "steady": "CBR F1, no stretch", "dtr": "DTR 1 s"}
 
 
-def train_arm(arm: str, changes: dict[str, Any], folder: Path, minutes: float) -> Budgeted:
+def train_arm(
+    arm: str, changes: dict[str, Any], folder: Path, minutes: float, finished: Mapping[str, Any]
+) -> Budgeted:
+    """A finished arm is trained as its record says: AMG must get the NAFP that was scored."""
     name, own = ARMS[arm]
     base = recipe.load_recipe(ROOT / "configs" / f"{name}.py")
     config = recipe.override(base, own | changes | {"workdir": str(folder / arm)})
+    trainer: Trainer = train_baseline if arm == "nafp" else train
     if arm == "amg":
-        first_stage = str(train_arm("nafp", changes, folder, minutes).weights_path)
-        return train_within(config, minutes, lambda each: train_baseline(each, first_stage))
-    return train_within(config, minutes, train_baseline if arm == "nafp" else train)
+        first_stage = train_arm("nafp", changes, folder, minutes, finished).weights_path
+        trainer = partial(train_baseline, first_stage=str(first_stage))
+    if arm in finished:
+        return train_as_planned(config, finished[arm], trainer)
+    return train_within(config, minutes, trainer)
 
 
 class Remembered(Method):
@@ -177,7 +191,7 @@ def main() -> None:
         loaded = parse_methods([f"{arm}={path}"])[arm]()
         return Remembered(loaded) if arm == "nafp" else loaded
 
-    trained = cache(lambda arm: train_arm(arm, data | changes, folder, flags.minutes))
+    trained = cache(lambda arm: train_arm(arm, data | changes, folder, flags.minutes, finished()))
     rows = finished()
     for arm in (each for each in arms if each not in rows):
         log.warning("%s", arm)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.common.results import read_result, write_result
+from benchmarks.paper import arms
 from benchmarks.paper.arms import Remembered, finished_arms, lead, resampled
 from benchmarks.paper.baselines import Method
 from benchmarks.paper.budget import train_within
@@ -28,6 +29,24 @@ def test_the_budget_sets_the_steps_and_the_best_pilot_the_rate(tmp_path):
     record = train_within(config, 10, train).record
     assert (record["steps"], record["minutes"], record["learning_rate"]) == (1200, 10, 0.3)
     assert record["pilots"] == {0.3: 0.7, 1.0: 0} and record["curve"] == [[1200, 1, 0.7]]
+
+
+def test_amg_gets_the_nafp_of_the_result_file_whatever_this_computers_pace(tmp_path, monkeypatch):
+    runs = []
+
+    def train(config, first_stage=""):
+        workdir = Path(config.workdir)
+        workdir.mkdir(parents=True)
+        line = {"step": config.steps, "loss": 1, "seconds_per_step": 1, "hit_rate": 0.5}
+        (workdir / "metrics.jsonl").write_text(json.dumps(line))
+        runs.append((config.steps, config.optimisation.learning_rate, first_stage))
+        return Trained({}, workdir / "weights.npz", config.steps, 1)
+
+    monkeypatch.setattr(arms, "train_baseline", train)
+    finished = {"nafp": {"steps": 7, "learning_rate": 0.25, "pilots": {}}}
+    assert arms.train_arm("amg", {}, tmp_path, 2, finished).record["steps"] == 120
+    assert runs[0] == (7, 0.25, "")
+    assert {run[2] for run in runs[1:]} == {str(tmp_path / "nafp/main-7/weights.npz")}
 
 
 def test_pairing_cancels_what_the_clips_share():
