@@ -39,6 +39,7 @@ log = logging.getLogger(__name__)
 # With 10 s anchors, AMG's time would go on the frozen NAFP. 2 s are the 3 vectors that it needs.
 _SMALL_AMG = {
     "segmentation.window_seconds": 2.0,
+    "augmentation.jitter_seconds": 0.2,  # as for NAFP
     "batching.excerpt_seconds": 4.5,
     "batching.anchors": 16,
     "optimisation.learning_rate": 3e-4,
