@@ -44,7 +44,7 @@ def define_flags() -> None:
     command.define("out", "runs/calibrated.npz", "Weights, or a .json file for the score alone.")
     command.define("work_dir", "runs/calibration", "Finished trials are kept here, to resume from.")
     command.define("clips", 72, "Known clips, and absent ones, for each folder.")
-    command.define("lessons", 120, "Further known clips, and lookalikes, for the network's fit.")
+    command.define("lessons", 120, "Further trials for the network's fit, and for each size.")
     command.define("catalog_hours", "", "Sizes that fit the catalogue-size terms, as 1,10,100.")
     command.define("seed", 0, "Decides the trials.")
     command.define_result_flags("calibration", methods=None)
