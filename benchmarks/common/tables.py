@@ -25,21 +25,23 @@ def _render(result: dict[str, Any] | None, name: str, key: str | None, link: str
     tables = [t for k, t in result["tables"].items() if key in (None, k)] if result else []
     if not result or not tables:
         return "Not run."
-    machine = result["hardware"]
-    cores = f"{machine['cores']} core{'s' * (machine['cores'] != 1)} of {machine['cpu']}"
-    source = (
-        f"<sub>[{name}.json]({link}/{name}.json), {' / '.join(_commits(result))}, "
-        f"{', '.join([cores, *machine['accelerators']])}</sub>"
-    )
+    commits = " / ".join(dict.fromkeys(_recorded(result, "commit")))
+    machines = " / ".join(dict.fromkeys(map(_machine, _recorded(result, "hardware"))))
+    source = f"<sub>[{name}.json]({link}/{name}.json), {commits}, {machines}</sub>"
     return "\n\n".join([*(Table(**table).markdown() for table in tables), source])
 
 
-def _commits(record: object) -> list[str]:
+def _recorded(record: object, key: str) -> list[Any]:
     """Runs merge into one file, and each part names its own. The last run's comes first."""
     if not isinstance(record, dict):
         return []
-    own = [record["commit"]] if "commit" in record else []
-    return [*dict.fromkeys(own + [each for part in record.values() for each in _commits(part)])]
+    own = [record[key]] if key in record else []
+    return own + [each for part in record.values() for each in _recorded(part, key)]
+
+
+def _machine(hardware: dict[str, Any]) -> str:
+    cores = f"{hardware['cores']} core{'s' * (hardware['cores'] != 1)} of {hardware['cpu']}"
+    return ", ".join([cores, *hardware["accelerators"]])
 
 
 def main() -> None:

@@ -38,3 +38,11 @@ def test_a_table_names_the_commit_of_every_run_that_was_merged_into_its_file(tmp
     write_result("x", config={}, seed=0, data={}, results=runs, tables=tables, folder=tmp_path)
     latest = read_result("x", tmp_path)["commit"]
     assert f", {latest} / 1111111, " in fill("<!-- table x -->\n<!-- end -->", tmp_path)
+
+
+def test_a_table_names_every_computer_that_its_file_holds_a_run_of(tmp_path):
+    runs = {"a": {"hardware": {"cpu": "Z80", "cores": 1, "accelerators": ["L4"]}}}
+    tables = {"all": Table(["name"], [[1]])}
+    write_result("x", config={}, seed=0, data={}, results=runs, tables=tables, folder=tmp_path)
+    latest = read_result("x", tmp_path)["hardware"]["cpu"]
+    assert f"{latest} / 1 core of Z80, L4<" in fill("<!-- table x -->\n<!-- end -->", tmp_path)
