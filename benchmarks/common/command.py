@@ -16,7 +16,7 @@ def define(name: str, default: bool | int | float | str, description: str) -> No
 
 
 def define_result_flags(name: str, *, methods: str | None = "shipped") -> None:
-    define("name", name, "The result file's name. Runs of one name merge into one table.")
+    define("name", name, "The result file's name. docs/benchmarks.md says which runs merge.")
     define("results_dir", "runs/results", "Where it goes; BENCHMARKS.md's is benchmarks/results.")
     if methods:
         define("methods", methods, "Comma-separated; docs/benchmarks.md lists them.")

@@ -5,17 +5,18 @@ import statistics
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 
 from benchmarks.common import command
-from benchmarks.common.results import ROOT, Table, write_result
+from benchmarks.common.results import ROOT, Table, hardware, provenance, write_result
 from benchmarks.paper import reported
 from benchmarks.paper.baselines import Method, amg, nafp
 from benchmarks.paper.baselines.hub import HUB_MODELS, HubMethod
 from benchmarks.paper.baselines.vlafp import Vlafp
-from benchmarks.paper.comparison import Row
+from benchmarks.paper.comparison import Row, stored_results
 from benchmarks.paper.setup_flags import setup_from_flags
 from benchmarks.paper.workload import SAMPLE_RATE, Setup, Workload
 from vlafp_jax.errors import ConfigError
@@ -158,11 +159,28 @@ def _time_step(config: TrainConfig, learner: Learner, params: Params, batch: Bat
     return _median_seconds(work)
 
 
+def _comparable(earlier: dict[str, Row]) -> dict[str, Row]:
+    """Times from other processors would make the table's ratios false."""
+
+    def processors(machine: dict[str, Any]) -> tuple[str | None, int | None]:
+        return machine.get("cpu"), machine.get("cores")
+
+    kept = {
+        method: row
+        for method, row in earlier.items()
+        if processors(row.get("run", {}).get("hardware", {})) == processors(hardware())
+    }
+    if dropped := [method for method in earlier if method not in kept]:
+        log.warning("replacing the rows of %s, not timed on these processors", ", ".join(dropped))
+    return kept
+
+
 def run(setup: Setup, methods: Sequence[str], folder: Path, name: str = "runtime_table") -> Table:
-    rows = measure(setup, methods)
+    fresh = {method: row | {"run": provenance()} for method, row in measure(setup, methods).items()}
+    rows = _comparable(stored_results(name, folder)) | fresh
     write_result(
         name,
-        config={"methods": methods, "repeats": _REPEATS, "epoch_hours": EPOCH_HOURS},
+        config={"methods": list(rows), "repeats": _REPEATS, "epoch_hours": EPOCH_HOURS},
         seed=setup.seed,
         data={"dataset": setup.dataset},
         results=rows,
