@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from benchmarks.common import command
-from benchmarks.common.results import ROOT, Table, hardware, provenance, write_result
+from benchmarks.common.results import ROOT, Table, provenance, write_result
 from benchmarks.paper import reported
 from benchmarks.paper.baselines import Method, amg, nafp
 from benchmarks.paper.baselines.hub import HUB_MODELS, HubMethod
@@ -159,7 +159,7 @@ def _time_step(config: TrainConfig, learner: Learner, params: Params, batch: Bat
     return _median_seconds(work)
 
 
-def _comparable(earlier: dict[str, Row]) -> dict[str, Row]:
+def _comparable(earlier: dict[str, Row], hardware: dict[str, Any]) -> dict[str, Row]:
     """Times from other processors would make the table's ratios false."""
 
     def processors(machine: dict[str, Any]) -> tuple[str | None, int | None]:
@@ -168,7 +168,7 @@ def _comparable(earlier: dict[str, Row]) -> dict[str, Row]:
     kept = {
         method: row
         for method, row in earlier.items()
-        if processors(row.get("run", {}).get("hardware", {})) == processors(hardware())
+        if processors(row.get("run", {}).get("hardware", {})) == processors(hardware)
     }
     if dropped := [method for method in earlier if method not in kept]:
         log.warning("replacing the rows of %s, not timed on these processors", ", ".join(dropped))
@@ -176,8 +176,9 @@ def _comparable(earlier: dict[str, Row]) -> dict[str, Row]:
 
 
 def run(setup: Setup, methods: Sequence[str], folder: Path, name: str = "runtime_table") -> Table:
-    fresh = {method: row | {"run": provenance()} for method, row in measure(setup, methods).items()}
-    rows = _comparable(stored_results(name, folder)) | fresh
+    measured, origin = measure(setup, methods), provenance()
+    fresh = {method: row | {"run": origin} for method, row in measured.items()}
+    rows = _comparable(stored_results(name, folder), origin["hardware"]) | fresh
     write_result(
         name,
         config={"methods": list(rows), "repeats": _REPEATS, "epoch_hours": EPOCH_HOURS},
