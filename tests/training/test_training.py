@@ -85,6 +85,19 @@ def test_positives_show_their_anchors_sound(corpus, tmp_path, method):
     assert similarities[own].min() > 0.95 > 0.8 > np.median(similarities[~own])
 
 
+@pytest.mark.parametrize(("window", "hop", "excerpt"), [(1, 0.5, 3), (2, 30, 2.2), (2, 30, 4.5)])
+def test_a_fixed_window_is_full_however_fast_its_positive(corpus, tmp_path, window, hop, excerpt):
+    changes = {
+        "segmentation": {"method": "fixed", "window_seconds": window, "hop_seconds": hop},
+        "augmentation": {"tempo": (1.3, 1.3), "speed_change": 1.0, "jitter_seconds": 0.0},
+        "batching": {"excerpt_seconds": excerpt, "anchors_per_excerpt": 1, "context_seconds": 0.0},
+    }
+    config = override(small_recipe(corpus, tmp_path), changes)
+    batch = BatchMaker(config, load_sources(config).training).batch(0)
+    lengths = batch.rows.members.sum(axis=2)[batch.labels >= 0]
+    assert set(lengths) == {config.front_end.to_frames(window)}
+
+
 def test_hard_negatives_share_a_tuning_and_often_a_recording(tmp_path):
     for number in range(20):
         write(tmp_path / f"a{number}.wav", 0.5 * np.sin(np.arange(40000) * np.pi / 4), 8000)

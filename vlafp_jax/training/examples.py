@@ -1,5 +1,6 @@
 """The paper's examples: anchors that the segmenter chose, each with its distorted positives."""
 
+import math
 from itertools import islice
 from typing import NamedTuple
 
@@ -49,6 +50,17 @@ def _apart(spans: np.ndarray, mel: np.ndarray, last_frame: int) -> np.ndarray:
     return as_spans(kept)
 
 
+def _fewest_frames_to_distort(config: TrainConfig) -> int:
+    """A fixed window does not stretch, so the fastest distortion must still fill it."""
+    if config.segmentation.method != "fixed":
+        return 0
+    settings = config.augmentation
+    fastest = max(1.0, settings.tempo[1]) if settings.time_stretch else 1.0
+    if settings.speed_change:
+        fastest *= 1 + settings.speed_change_percent / 100
+    return math.ceil(fastest * config.front_end.to_frames(config.segmentation.window_seconds))
+
+
 class SegmentedExamples:
     def __init__(self, config: TrainConfig, source: Source) -> None:
         self._config, self._source = config, source
@@ -56,8 +68,9 @@ class SegmentedExamples:
         self._context = to_frames(config.batching.context_seconds)
         self._step = round(_SECONDS_A_SEGMENT * config.front_end.sample_rate)
         self._margin = to_frames(config.augmentation.jitter_seconds) + 2
+        self._fewest = _fewest_frames_to_distort(config)
         frames = self._context + to_frames(config.batching.excerpt_seconds) + self._margin
-        self._excerpt_samples = frames * config.front_end.hop
+        self._excerpt_samples = max(frames, self._fewest) * config.front_end.hop
 
     def examples(self, number: int) -> list[Example]:
         rng = np.random.default_rng([self._config.seed, number])
@@ -78,22 +91,24 @@ class SegmentedExamples:
         # Anchors may come from anywhere in the excerpt, unless segments are too long for that.
         wanted = config.batching.anchors_per_excerpt
         spare = len(samples) // hop - context - (wanted + 2) * self._step // hop
-        skipped = int(rng.integers(max(1, spare))) * hop
-        clean, spans = self._anchors(samples[skipped + context * hop :])
+        skipped = int(rng.integers(max(1, spare)))
+        clean, spans = self._anchors(samples[(skipped + context) * hop :])
         if len(spans) < wanted and skipped:
             skipped = 0
             clean, spans = self._anchors(samples[context * hop :])
         if not len(spans):
             return []
-        samples = samples[skipped:]
         views = [[clean[start:end]] for start, end in spans]
+        spans = spans + skipped + context
         # Distort only what the anchors need, with the context that rings on into them.
-        first = max(0, spans.min() - margin)
-        needed = samples[first * hop : (context + spans.max() + margin) * hop]
+        first = max(skipped, spans.min() - context - margin)
+        end = min(max(spans.max() + margin, first + self._fewest), len(samples) // hop)
+        first = min(first, end - self._fewest)
+        needed = samples[first * hop : end * hop]
         distort, is_music = self._source.augmenter.distort, self._source.is_music(recording)
         heard = [distort(needed, rng, is_music=is_music) for _ in range(config.batching.positives)]
         for mel, (_, tempo) in zip(self._mels([h.samples for h in heard]), heard, strict=True):
-            for view, span in zip(views, spans + context - first, strict=True):
+            for view, span in zip(views, spans - first, strict=True):
                 positive = self._cut_positive(mel, span, tempo, rng)
                 view.append(silence_edge(positive, config.augmentation, rng))
         return [Example(view, recording) for view in views]
