@@ -1,7 +1,4 @@
-"""Stage 4 of the shipped weights: stage 3 goes on, with negatives mined anew.
-
-For each stage after it, change --config.init_weights, --config.workdir and --config.seed.
-"""
+"""Stage 4 of the shipped weights: stage 3 goes on, with negatives mined anew."""
 
 from pathlib import Path
 

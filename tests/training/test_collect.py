@@ -74,7 +74,7 @@ def test_mistakes_are_named(tmp_path, manifest, words):
 
 
 def test_nothing_non_commercial_is_trained_on():
-    entries = read_manifest(ROOT / "configs" / "corpus.toml")
+    entries = [entry for path in ROOT.glob("configs/*.toml") for entry in read_manifest(path)]
     assert {entry.split for entry in entries if "NC" in entry.licence} == {"development", "test"}
 
 
