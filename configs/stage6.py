@@ -1,6 +1,6 @@
 """Stage 6, which is not shipped: stage 5 goes on for an hour, with corpus_more.toml's audio added.
 
-For each stage after it, change --config.init_weights, --config.workdir and --config.seed.
+stage6.npz is its result; docs/model-card.md has the command that goes on from there.
 """
 
 from pathlib import Path
