@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import logging
+import os
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from pathlib import Path
@@ -76,17 +77,25 @@ def train_arm(
     return train_within(config, minutes, trainer)
 
 
-class Remembered(Method):
-    """AMG is scored on NAFP's vectors of the same queries, which take a quarter of an hour."""
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]
 
-    def __init__(self, method: Method) -> None:
-        self._method, self._known = method, dict[bytes, np.ndarray]()
+
+class Remembered(Method):
+    """NAFP's vectors of the queries take half an hour, and AMG and a resumed run need them too."""
+
+    def __init__(self, method: Method, weights: Path) -> None:
+        self._method = method
+        self._folder = weights.with_name(f"vectors-{_digest(weights.read_bytes())}")
+        self._folder.mkdir(exist_ok=True)
 
     def embed(self, windows: np.ndarray) -> np.ndarray:
-        key = hashlib.sha256(windows.tobytes()).digest()
-        if key not in self._known:
-            self._known[key] = self._method.embed(windows)
-        return self._known[key]
+        path = self._folder / f"{_digest(windows.tobytes())}.npy"
+        if not path.exists():
+            draft = path.with_suffix(f".{os.getpid()}.npy")
+            np.save(draft, self._method.embed(windows))
+            draft.replace(path)
+        return np.asarray(np.load(path))
 
 
 def score_arm(method: Method, setup: Setup) -> Outcomes:
@@ -190,7 +199,7 @@ def main() -> None:
         if arm == "amg":
             return AmgMethod(load_params(path, arm), method("nafp"))
         loaded = parse_methods([f"{arm}={path}"])[arm]()
-        return Remembered(loaded) if arm == "nafp" else loaded
+        return Remembered(loaded, path) if arm == "nafp" else loaded
 
     trained = cache(lambda arm: train_arm(arm, data | changes, folder, flags.minutes, finished()))
     rows = finished()

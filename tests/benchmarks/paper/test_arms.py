@@ -69,7 +69,7 @@ def test_a_run_goes_on_from_its_result_file_unless_the_comparison_would_be_unequ
             finished_arms(earlier, *changed)
 
 
-def test_remembered_vectors_are_those_of_the_same_windows_alone():
+def test_a_resumed_run_embeds_again_only_for_other_windows_or_other_weights(tmp_path):
     calls = []
 
     class Sums(Method):
@@ -77,6 +77,13 @@ def test_remembered_vectors_are_those_of_the_same_windows_alone():
             calls.append(len(windows))
             return windows.sum(axis=1, keepdims=True)
 
-    method, windows = Remembered(Sums()), np.arange(6.0).reshape(3, 2)
-    found = [method.embed(each).ravel().tolist() for each in (windows, -windows, windows.copy())]
+    windows, weights = np.arange(6.0).reshape(3, 2), tmp_path / "nafp.npz"
+    weights.write_bytes(b"first")
+    found = [
+        Remembered(Sums(), weights).embed(each).ravel().tolist()
+        for each in (windows, -windows, windows.copy())
+    ]
     assert (found, calls) == ([[1, 5, 9], [-1, -5, -9], [1, 5, 9]], [3, 3])
+    weights.write_bytes(b"trained again")
+    Remembered(Sums(), weights).embed(windows)
+    assert calls == [3, 3, 3]
