@@ -1,7 +1,4 @@
-"""Stage 6, which is not shipped: stage 5 goes on for an hour, with corpus_more.toml's audio added.
-
-stage6.npz is its result; docs/model-card.md has the command that goes on from there.
-"""
+"""Stage 6, which is not shipped: stage 5 goes on, with corpus_more.toml's audio added."""
 
 from pathlib import Path
 
