@@ -1,5 +1,6 @@
 import os
 import pickle
+import time
 from dataclasses import replace
 from itertools import groupby
 
@@ -122,6 +123,25 @@ class Doomed:
 def test_a_dead_worker_is_an_error_with_a_remedy():
     with pytest.raises(ConfigError, match=r"lower --config\.workers"):
         list(load_batches(Doomed(), range(3), workers=1))
+
+
+class Reader:
+    def __init__(self, path):
+        self.path, self.audio = path, None
+
+    def batch(self, number):
+        if number == 1:
+            self.audio = np.memmap(self.path, mode="r")
+            self.audio[::4096].sum()
+            time.sleep(1.1)  # loky looks at a worker's memory once a second
+        return os.getpid()
+
+
+@pytest.mark.filterwarnings("ignore:A worker stopped")  # as an error, it would hang the pool
+def test_a_worker_is_kept_however_much_of_the_mapped_audio_it_has_read(tmp_path):
+    with (tmp_path / "audio").open("wb") as file:
+        file.truncate(400_000_000)
+    assert len(set(load_batches(Reader(tmp_path / "audio"), range(4), workers=1))) == 1
 
 
 def test_mining_pairs_passages_that_are_alike_and_no_copies_and_cuts_both_the_same_way(recipe):

@@ -2,13 +2,14 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import BrokenExecutor, Future
 
-from joblib.externals.loky import ProcessPoolExecutor
+from joblib.externals.loky import ProcessPoolExecutor, process_executor
 
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.threads import ONE_BLAS_THREAD, usable_cores
@@ -57,6 +58,8 @@ def load_batches(maker: BatchMaker, numbers: range, workers: int) -> Generator[B
 def _adopt(maker: BatchMaker) -> None:
     global _maker
     _maker = maker
+    # loky takes the mapped audio for a leak, and would replace a worker for each 300 MB it reads.
+    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_die_with_parent, args=(os.getppid(),), daemon=True).start()
 
