@@ -13,6 +13,6 @@ def get_config() -> TrainConfig:
             "workdir": "runs/stage8",
             "init_weights": "runs/stage7/weights.npz",
             "seed": 8,
-            "steps": 3500,
+            "steps": 10000,
         },
     )
