@@ -1,7 +1,7 @@
 """Fit the matcher's score to a set of weights, and report it on composers held out in turn.
 
 Example:
-    python -m benchmarks.calibration --corpus_dir=corpus --weights=runs/stage1/weights.npz \
+    python -m benchmarks.calibration --corpus_dir=corpus --weights=runs/stage9/weights.npz \
         --out=vlafp_jax/weights/shipped.npz
 """
 

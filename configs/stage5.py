@@ -1,4 +1,4 @@
-"""Stage 5, which is not shipped: stage 4 goes on, with a gate twice as wide."""
+"""Stage 5 of the shipped weights: stage 4 goes on, with a gate twice as wide."""
 
 from pathlib import Path
 

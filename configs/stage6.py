@@ -1,4 +1,4 @@
-"""Stage 6, which is not shipped: stage 5 goes on, with corpus_more.toml's audio added."""
+"""Stage 6 of the shipped weights: stage 5 goes on, with corpus_more.toml's audio added."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Stage 7, which is not shipped: stage 6 goes on, with negatives mined anew."""
+"""Stage 7 of the shipped weights: stage 6 goes on, with negatives mined anew."""
 
 from pathlib import Path
 

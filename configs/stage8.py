@@ -1,4 +1,4 @@
-"""Stage 8, which is not shipped: stage 7 goes on, with negatives mined anew."""
+"""Stage 8 of the shipped weights: stage 7 goes on, with negatives mined anew."""
 
 from pathlib import Path
 

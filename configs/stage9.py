@@ -1,4 +1,4 @@
-"""Stage 9, which is not shipped: stage 8 goes on, with negatives mined anew."""
+"""Stage 9 of the shipped weights: stage 8 goes on, with negatives mined anew."""
 
 from pathlib import Path
 
