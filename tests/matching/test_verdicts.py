@@ -147,6 +147,15 @@ def test_a_clip_gets_every_place_that_holds_it_but_a_loop_is_one_place():
     assert len(match(looped, cut(clip, 1, 5))) == 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_place_is_listed_though_it_falls_between_the_frames(seed):
+    clip = np.random.default_rng(seed).normal(0, 0.1, 8 * SECOND).astype(np.float32)
+    half_a_frame = silence(0.04)
+    show = join(sound(20, 0), clip, sound(20, 1), half_a_frame, clip)
+    found = match(library(show=show), clip)
+    assert sorted(each.reference_start for each in found) == pytest.approx([20, 48.04], abs=0.2)
+
+
 def test_a_recording_lists_what_it_repeats():
     show = join(sound(20, 0), sound(10, 8), sound(20, 1), sound(10, 8), sound(20, 2))
     (found,) = match(library(show=show), show, repeats=True, wide=False)

@@ -13,7 +13,8 @@ from vlafp_jax.matching.windows import QueryWindows
 from vlafp_jax.records import Fingerprints
 
 _UNCOVERED_SECONDS = 1.0
-_LIKELY, _AS_GOOD = 0.75, 0.88  # shares of the first place's similarity
+# Shares of the first place's similarity. A copy that lies half a frame off can lose a fifth of it.
+_LIKELY, _AS_GOOD = 0.65, 0.77
 _LOOP_FACTOR = 2.0  # times chance
 _MOST_PLACES = 500
 
