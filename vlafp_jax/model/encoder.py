@@ -13,6 +13,7 @@ Axes: r rows, s slots (a row's segments), t frames, q segment embeddings (the pa
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from vlafp_jax.model.layers import (
     CrossAttention,
@@ -22,7 +23,7 @@ from vlafp_jax.model.layers import (
     SelfAttention,
     project,
 )
-from vlafp_jax.model.mel_input import input_features, segment_mean
+from vlafp_jax.model.mel_input import input_features, require_power, segment_mean
 from vlafp_jax.model.ops import unit_length
 from vlafp_jax.settings import Architecture, FrontEnd
 
@@ -37,6 +38,8 @@ class Encoder(nn.Module):
     @nn.compact
     def __call__(self, mel: jax.Array, members: jax.Array) -> jax.Array:
         size = self.architecture
+        if not isinstance(mel, jax.core.Tracer):  # under `jit` there are no values; `pack` checks
+            require_power(np.asarray(mel))
         if self.front_end.features == "gated":
             features = Gate(size.gate_width, self.front_end, name="input_gate")(mel, members)
         else:

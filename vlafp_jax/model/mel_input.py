@@ -8,11 +8,21 @@ from functools import cache
 
 import numpy as np
 
+from vlafp_jax.errors import ConfigError
 from vlafp_jax.model.ops import Array, library_of
 from vlafp_jax.settings import FrontEnd
 
 _TINY = 1e-30
 _WHITENING = 0.75  # short of 1, so that bands which hold only noise stay quieter
+
+
+def require_power(mel: np.ndarray) -> None:
+    """Logarithms would all fall under the floor, and give every segment the same fingerprint."""
+    if mel.min(initial=0) < 0:
+        raise ConfigError(
+            "the mel input has negative values, as logarithms or decibels do; "
+            "give mel power, such as compute_frames(samples, front_end).mel"
+        )
 
 
 def segment_mean(values: Array, members: Array | None, terms: int = 0) -> Array:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vlafp_jax.model.mel_input import require_power
+
 _FRAMES_A_SLOT = 2  # a slot, used or not, costs about as much as this many frames
 
 
@@ -59,6 +61,7 @@ def pack(segments: Sequence[np.ndarray], shape: RowShape) -> tuple[PackedRows, n
     for segment, (row, slot, frame) in zip(segments, places, strict=True):
         mel[row, frame : frame + len(segment)] = segment
         members[row, slot, frame : frame + len(segment)] = True
+    require_power(mel)
     return PackedRows(mel, members), np.array([row * shape.slots + slot for row, slot, _ in places])
 
 

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from vlafp_jax.model.fast import folded
+from vlafp_jax.model.mel_input import require_power
 from vlafp_jax.model.ops import Array
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.threads import map_with_help
@@ -80,4 +81,5 @@ class Embedder:
 
     def embed_segments(self, segments: Sequence[np.ndarray]) -> np.ndarray:
         bounds = np.cumsum([0, *map(len, segments)])
-        return self.embed(np.concatenate(segments), np.stack([bounds[:-1], bounds[1:]], axis=1))
+        require_power(mel := np.concatenate(segments))
+        return self.embed(mel, np.stack([bounds[:-1], bounds[1:]], axis=1))
