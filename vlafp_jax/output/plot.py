@@ -3,10 +3,13 @@
 import io
 import warnings
 
+import librosa
 import numpy as np
 from matplotlib.figure import Figure
 
 from vlafp_jax.audio.frames import Frames
+
+_TICKS = 6
 
 
 def plot_segments(
@@ -15,7 +18,9 @@ def plot_segments(
     """An image of `frames`, which begin at `start` seconds, cut at `spans` (also in seconds)."""
     front_end = frames.front_end
     edges = start + front_end.to_seconds(np.arange(len(frames) + 1))
-    decibels = 10 * np.log10(np.maximum(frames.mel, 1e-20))
+    decibels = librosa.power_to_db(frames.mel, amin=1e-20, top_db=front_end.range_db)
+    bands = np.linspace(0, front_end.bands - 1, _TICKS).astype(int)
+    hz = librosa.mel_frequencies(front_end.bands + 2, fmin=front_end.low_hz, fmax=front_end.high_hz)
     figure = Figure(figsize=(12, 5), dpi=110, layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     above.imshow(
@@ -27,7 +32,8 @@ def plot_segments(
         cmap="magma",
     )
     above.set_title(title, parse_math=False)
-    above.set_ylabel(f"mel band ({front_end.low_hz:g} to {front_end.high_hz:g} Hz)")
+    above.set_yticks(bands + 0.5, [f"{centre:.0f}" for centre in hz[bands + 1]])
+    above.set_ylabel("Hz, on the mel scale")
     below.plot((edges[:-1] + edges[1:]) / 2, frames.entropy, linewidth=1)
     below.set(xlabel="seconds", ylabel="entropy (bits)", xlim=(edges[0], edges[-1]))
     for axes, colour in ((above, "white"), (below, "grey")):
