@@ -1,20 +1,17 @@
 """Train a VLAFP model, or resume the run in its folder.
 
 Example:
-    python -m vlafp_jax.train --config=configs/fma.py --config.segmentation.theta=2
+    python -m vlafp_jax.train --config=configs/fma.py --data_dir=DIR --config.minutes=30
 """
 
-from absl import flags
-
 from vlafp_jax import program
-from vlafp_jax.training.recipe import define_override_flags, flag_overrides, load_recipe, override
+from vlafp_jax.training.recipe import define_recipe_flags, recipe_from_flags
 
-_CONFIG = flags.DEFINE_string("config", None, "The recipe, such as configs/fma.py.", required=True)
-define_override_flags()
+define_recipe_flags("The recipe, such as configs/fma.py.")
 
 
 def main() -> None:
-    config = override(load_recipe(str(_CONFIG.value)), flag_overrides())
+    config = recipe_from_flags()
     import jax  # slow, so only once the flags are known to be right
 
     from vlafp_jax.training.loop import train

@@ -12,6 +12,7 @@ from scipy.special import expit
 from sklearn.metrics import log_loss
 
 from tests.media import write
+from tests.miniatures import tone_dataset
 from tests.places import ROOT
 from tests.small import small_recipe, write_corpus
 from vlafp_jax import Catalog
@@ -216,9 +217,19 @@ def test_the_command_trains_on_a_folder_with_overrides(corpus, tmp_path):
         (["--config=configs/fma.py", "--config.stepz=1"], 2, "config.steps"),
         (["--config=configs/fma.py", "--config.batching.anchors=0"], 1, "batching.anchors"),
         (["--config=configs/fma.py", "--config.data.data_dir=nowhere"], 1, "nowhere"),
+        (["--config=configs/fma.py", "--data_dir=elsewhere"], 1, "elsewhere"),
     ],
 )
 def test_mistakes_get_one_line(flags, status, words):
     done = run_train(*flags)
     assert done.returncode == status
     assert words in done.stderr and len(done.stderr.splitlines()) == 1
+
+
+def test_audio_dir_replaces_the_papers_dataset_and_nothing_is_put_in_it(corpus, tmp_path):
+    data, before = tone_dataset(tmp_path, clips=2), sorted(corpus.iterdir())
+    config = override(load_recipe(ROOT / "configs/fma.py"), {"data.data_dir": str(data)})
+    own = load_sources(override(config, {"data.audio_dir": str(corpus)})).training
+    assert own.description.startswith("folder corpus") and sorted(corpus.iterdir()) == before
+    laid_out = override(config, {"data": {"dataset": "librispeech", "audio_dir": str(data)}})
+    assert load_sources(laid_out).training.description == "LibriSpeech/train-clean-100"

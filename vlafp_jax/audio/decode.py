@@ -58,6 +58,13 @@ def load_audio(path: str | os.PathLike[str], sample_rate: int) -> np.ndarray:
     return np.concatenate(list(read_blocks(path, sample_rate)))
 
 
+def load_first_channel(path: str | os.PathLike[str], sample_rate: int) -> np.ndarray:
+    """As `load_audio`, for channels that must not be mixed."""
+    with open_file(path) as file:
+        blocks = _decode_file(file, sample_rate, None, lambda start, seconds: None)
+        return np.concatenate([np.zeros(0, np.float32), *(block[:, 0].copy() for block in blocks)])
+
+
 def declared_seconds(path: str | os.PathLike[str]) -> float | None:
     """A file's length by its header, which may be an estimate; None if there is none to read."""
     if not os.path.isfile(path):  # noqa: PTH113  Reading a pipe's header would use it up.

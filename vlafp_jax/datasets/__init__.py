@@ -4,7 +4,7 @@
 """
 
 from vlafp_jax.datasets.collection import Collection, Split, default_data_dir
-from vlafp_jax.datasets.corpora import DATASETS, audio_files, dummy_files
+from vlafp_jax.datasets.corpora import DATASETS, audio_files, dataset_in, dummy_files
 from vlafp_jax.datasets.distortions import impulse_response_files, noise_files
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "Collection",
     "Split",
     "audio_files",
+    "dataset_in",
     "default_data_dir",
     "dummy_files",
     "impulse_response_files",

@@ -10,6 +10,7 @@ from vlafp_jax.errors import DatasetError
 
 log = logging.getLogger(__name__)
 
+ROOTS = ("AudioSet", "audioset")
 LISTS = {"train": "balanced_train_segments.csv", "test": "eval_segments.csv"}
 PAPER_COUNTS = {"train": 10_000, "test": 500}
 ID_LENGTH = 11
@@ -28,7 +29,7 @@ def read_ids(path: Path) -> set[str]:
 
 
 def files(data_dir: Path, split: Split) -> Collection:
-    root = next((p for p in (data_dir / "AudioSet", data_dir / "audioset") if p.is_dir()), None)
+    root = next((data_dir / name for name in ROOTS if (data_dir / name).is_dir()), None)
     if root is None or not (root / LISTS[split]).exists():
         root = root or data_dir / "AudioSet"
         raise DatasetError(

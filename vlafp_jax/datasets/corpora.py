@@ -27,6 +27,22 @@ _LOADERS = {
     "folder": _folder_files,
 }
 DATASETS = tuple(_LOADERS)
+_LANDMARKS = {
+    "fma": fma.LANDMARKS,
+    "librispeech": librispeech.LANDMARKS,
+    "audioset": audioset.ROOTS,
+}
+
+
+def dataset_in(audio_dir: str | Path, dataset: str) -> str:
+    """A folder that the user names is plain audio, unless it has the dataset's own layout.
+
+    So nothing is ever downloaded into it.
+    """
+    if not audio_dir or dataset not in _LANDMARKS:
+        return dataset
+    root = resolve(audio_dir)
+    return dataset if any((root / name).exists() for name in _LANDMARKS[dataset]) else "folder"
 
 
 def audio_files(dataset: str, data_dir: str | Path | None, split: Split) -> Collection:

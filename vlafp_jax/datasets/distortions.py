@@ -19,6 +19,7 @@ ARCHIVE = Archive(
     "https://www.openslr.org/resources/28/rirs_noises.zip",
     "md5:e6f48e257286e05de56413b4779d8ffb",
     "RIRS_NOISES",
+    gigabytes=1.3,
 )
 DISTORTION_FOLDERS = ("aug", "noise", "ir", ARCHIVE.folder)
 TEST_ONE_IN = 5
@@ -49,7 +50,8 @@ def _files(kind: str, data_dir: Path, split: Split) -> Collection:
     try:
         folder = fetch(ARCHIVE, root) / _OPENSLR_FOLDERS[kind]
     except DatasetError as error:
-        raise DatasetError(f"{error}; or put your own in {data_dir / kind / split}") from error
+        error.args = (f"{error}; or put your own in {data_dir / kind / split}",)
+        raise
     paths = tuple(
         path
         for path in audio_under(folder)

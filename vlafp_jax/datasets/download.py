@@ -11,11 +11,13 @@ import tempfile
 import urllib.error
 import urllib.request
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from http import HTTPStatus
 from pathlib import Path
 
-import truststore
 from filelock import FileLock
 
 from vlafp_jax.errors import DatasetError
@@ -25,6 +27,8 @@ log = logging.getLogger(__name__)
 CHUNK_BYTES = 1 << 16
 TIMEOUT_SECONDS = 60
 
+_only_looking = ContextVar("only_looking", default=False)
+
 
 @dataclass(frozen=True)
 class Archive:
@@ -32,10 +36,33 @@ class Archive:
     checksum: str  # "algorithm:hex digest"
     folder: str  # what it provides, relative to the data folder
     bare: bool = False  # its files lie at the top of the archive, not under `folder`
+    gigabytes: float = 0.0  # about; to tell the user beforehand
 
     @property
     def file_name(self) -> str:
         return self.url.rsplit("/", 1)[-1]
+
+
+class NotDownloadedError(DatasetError):
+    """An archive is needed, and downloads are switched off or failed."""
+
+    def __init__(self, message: str, archive: Archive | None = None) -> None:
+        super().__init__(message)
+        self.archive = archive
+
+
+def is_offline() -> bool:
+    return os.environ.get("VLAFP_OFFLINE", "0") not in ("", "0")
+
+
+@contextmanager
+def only_looking() -> Iterator[None]:
+    """Within it `fetch` changes nothing, and raises `NotDownloadedError` for what is missing."""
+    token = _only_looking.set(True)
+    try:
+        yield
+    finally:
+        _only_looking.reset(token)
 
 
 def fetch(archive: Archive, data_dir: Path) -> Path:
@@ -43,8 +70,10 @@ def fetch(archive: Archive, data_dir: Path) -> Path:
     target, file = data_dir / archive.folder, data_dir / archive.file_name
     if _has_files(target):
         return target
+    if _only_looking.get():
+        raise _missing(archive, data_dir, "only looking")
     supplied = file.exists()
-    if not supplied and os.environ.get("VLAFP_OFFLINE", "0") not in ("", "0"):
+    if not supplied and is_offline():
         raise _missing(archive, data_dir, "VLAFP_OFFLINE is set")
     try:
         data_dir.mkdir(parents=True, exist_ok=True)
@@ -69,9 +98,10 @@ def _has_files(folder: Path) -> bool:
 
 
 def _missing(archive: Archive, data_dir: Path, cause: str) -> DatasetError:
-    return DatasetError(
+    return NotDownloadedError(
         f"{data_dir / archive.folder}: missing, and could not be downloaded ({cause}); "
-        f"try again, or put {archive.url} in {data_dir}, where it will be unpacked"
+        f"try again, or put {archive.url} in {data_dir}, where it will be unpacked",
+        archive,
     )
 
 
@@ -103,6 +133,7 @@ def _size(file: Path) -> int:
 
 def _continue_download(url: str, partial: Path) -> bool:
     """Append what is left of `url` to `partial`; False if the connection dropped."""
+    import truststore
     from tqdm import tqdm
 
     have = _size(partial)

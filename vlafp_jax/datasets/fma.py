@@ -25,6 +25,13 @@ ARCHIVE = Archive(
     "https://os.unil.cloud.switch.ch/fma/fma_small.zip",
     "sha1:ade154f733639d52e35e32f5593efe5be76c6d70",
     "fma_small",
+    gigabytes=7.7,
+)
+PUBLIC_ROOTS = ("fma_medium", "fma_small", "fma_large")
+LANDMARKS = (
+    *(root + folder for root in NAFP_ROOTS for folder in NAFP_FOLDERS.values()),
+    *PUBLIC_ROOTS,
+    ARCHIVE.file_name,
 )
 KNOWN_BAD = frozenset({"098565", "098567", "098569", "099134", "108925", "133297"})
 PAPER_COUNTS = {"train": 10_000, "test": 500, "dummy": 10_000}
@@ -37,6 +44,15 @@ def files(data_dir: Path, split: Split) -> Collection:
 
 def dummy_files(data_dir: Path) -> Collection:
     return _part(data_dir, "dummy")
+
+
+def stored_query(target: Path) -> Path | None:
+    """The distorted and shifted copy that NAFP's set holds of one of its test clips."""
+    for folder in target.parents:
+        if folder.match(NAFP_FOLDERS["test"]):
+            query = folder.with_name("query") / target.relative_to(folder)
+            return query if query.is_file() else None
+    return None
 
 
 def _part(data_dir: Path, part: str) -> Collection:
@@ -56,7 +72,7 @@ def _part(data_dir: Path, part: str) -> Collection:
 
 
 def _public_tracks(data_dir: Path) -> tuple[str, list[Path]]:
-    found = first_present(data_dir, ("fma_medium", "fma_small", "fma_large"))
+    found = first_present(data_dir, PUBLIC_ROOTS)
     if found is None:
         found = Collection(ARCHIVE.folder, audio_under(fetch(ARCHIVE, data_dir)))
     if bad := [path.name for path in found.paths if path.stem in KNOWN_BAD]:

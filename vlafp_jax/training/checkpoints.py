@@ -1,4 +1,4 @@
-"""A run's folder: its recipe, its Orbax checkpoints and its metrics log."""
+"""A run's folder: its recipe, its Orbax checkpoints, its metrics log and TensorBoard's events."""
 
 import dataclasses
 import json
@@ -7,11 +7,13 @@ from typing import Any
 
 import jax
 import orbax.checkpoint as ocp
+from tensorboardX import SummaryWriter
 
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.schema import flatten
 from vlafp_jax.training.config import TrainConfig
 from vlafp_jax.training.step import TrainState
+from vlafp_jax.training.summary import read_metrics
 
 RUN_FORMAT = 1
 # These change how long a run goes on or where its files are, not what a step does.
@@ -20,11 +22,14 @@ _FREE_ON_RESUME = {
     "init_weights",
     "epochs",
     "steps",
+    "minutes",
     "log_every",
     "validate_every",
+    "validate_minutes",
     "validation_anchors",
     "calibration_clips",
     "checkpoint_every",
+    "checkpoint_minutes",
     "workers",
     "multi_host",
     "data.data_dir",
@@ -57,7 +62,13 @@ class RunFolder:
             self._require_same_recipe(recipe)
         elif self._writes_files:
             (self.path / "run.json").write_text(json.dumps(recipe, indent=2) + "\n")
-        self._forget_metrics_after(self.saved_steps)
+        # Steps past the last checkpoint are about to be run, and logged, again.
+        self.lines = [line for line in read_metrics(self.path) if line["step"] <= self.saved_steps]
+        self._events = None
+        if self._writes_files:
+            self._metrics.write_text("".join(json.dumps(line) + "\n" for line in self.lines))
+            events = str(self.path / "tensorboard")
+            self._events = SummaryWriter(events, purge_step=self.saved_steps + 1, flush_secs=10)
 
     def restore(self, like: TrainState) -> TrainState:
         try:
@@ -73,13 +84,18 @@ class RunFolder:
         self._manager.save(step, args=ocp.args.StandardSave(state._asdict()))
 
     def log(self, metrics: dict[str, float]) -> None:
-        if self._writes_files:
+        self.lines.append(metrics)
+        if self._events:
             with self._metrics.open("a") as log:
                 log.write(json.dumps(metrics) + "\n")
+            for name in metrics.keys() - {"step", "seconds"}:
+                self._events.add_scalar(name, metrics[name], metrics["step"])
 
     def close(self) -> None:
         """Wait for the checkpoint that is being written."""
         self._manager.close()
+        if self._events:
+            self._events.close()
 
     def _require_same_recipe(self, recipe: dict[str, Any]) -> None:
         path = self.path / "run.json"
@@ -102,11 +118,3 @@ class RunFolder:
                     f"{self.path}: holds a run with {name}={value}, not {now.get(name)}; "
                     "restore that setting to resume, or choose another --config.workdir"
                 )
-
-    def _forget_metrics_after(self, step: int) -> None:
-        """Steps past the last checkpoint are about to be run, and logged, again."""
-        if self._writes_files and self._metrics.exists():
-            lines = self._metrics.read_text().splitlines(keepends=True)
-            whole = [line for line in lines if line.endswith("}\n")]
-            kept = [line for line in whole if json.loads(line)["step"] <= step]
-            self._metrics.write_text("".join(kept))

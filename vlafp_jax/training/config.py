@@ -10,7 +10,7 @@ from vlafp_jax.settings import Architecture, FrontEnd, Segmentation, require
 class Data:
     dataset: Literal["fma", "librispeech", "audioset", "folder"] = "fma"
     data_dir: str = ""  # datasets, noise and impulse responses; empty for the user's cache
-    audio_dir: str = ""  # the audio of the "folder" dataset; empty for data_dir itself
+    audio_dir: str = ""  # a folder to train on, in place of the dataset; nothing is put in it
     speech_dir: str = ""  # speech to train on beside the dataset, and to mix over it
     singing_dir: str = ""  # unaccompanied singing, to mix over the dataset's audio
     noise_dir: str = ""  # background recordings, in place of data_dir's
@@ -126,10 +126,10 @@ class TrainConfig:
     epochs: float = 100.0  # an epoch draws as many anchors as the corpus has segments
     steps: int = 0  # above 0, replaces epochs
     log_every: int = 50
-    validate_every: int = 1000
+    validate_every: int = 0  # steps; 0 goes by validate_minutes
     validation_anchors: int = 1000
     calibration_clips: int = 500  # validation queries that fit the matcher's score; 0 for none
-    checkpoint_every: int = 1000
+    checkpoint_every: int = 0  # steps; 0 goes by checkpoint_minutes
     workers: int = 0  # processes that prepare batches; 0 chooses by the cores and the run
     multi_host: bool = False  # join the other hosts through jax.distributed
     data: Data = field(default_factory=Data)
@@ -139,6 +139,9 @@ class TrainConfig:
     augmentation: Augmentation = field(default_factory=Augmentation)
     batching: Batching = field(default_factory=Batching)
     optimisation: Optimisation = field(default_factory=Optimisation)
+    minutes: float = 0.0  # above 0, the run and its schedule end after this long, if not before
+    validate_minutes: float = 1.0
+    checkpoint_minutes: float = 5.0
 
     def __post_init__(self) -> None:
         require(self.steps > 0 or self.epochs > 0, "steps or epochs must be above 0")
@@ -147,10 +150,14 @@ class TrainConfig:
             "data.mined_share needs init_weights and batching.cut_seconds",
         )
         require(
-            min(self.steps, self.seed, self.workers) >= 0,
-            "steps, seed and workers must be 0 or more",
+            min(self.steps, self.seed, self.workers) >= 0 and self.minutes >= 0,
+            "steps, minutes, seed and workers must be 0 or more",
         )
         require(
-            min(self.log_every, self.validate_every, self.checkpoint_every) > 0,
-            "log_every, validate_every and checkpoint_every must be above 0",
+            min(self.validate_every, self.checkpoint_every) >= 0,
+            "validate_every and checkpoint_every must be 0 or more",
+        )
+        require(
+            min(self.log_every, self.validate_minutes, self.checkpoint_minutes) > 0,
+            "log_every, validate_minutes and checkpoint_minutes must be above 0",
         )

@@ -5,7 +5,7 @@ import logging
 import os
 import tempfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from vlafp_jax.audio.decode import load_audio
+from vlafp_jax.audio.decode import load_audio, load_first_channel
 from vlafp_jax.errors import AudioError, DatasetError
 from vlafp_jax.paths import cache_dir
 from vlafp_jax.threads import map_ahead
 
 _log = logging.getLogger(__name__)
 _CACHE_FORMAT = 2
+Reader = Callable[[Path, int], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -76,10 +77,19 @@ def split_files(paths: Sequence[Path], validation_share: float) -> tuple[list[Pa
 
 def load_corpus(paths: Sequence[Path], sample_rate: int) -> Corpus:
     """Decode these files, or map what an earlier call decoded. Bad ones are skipped."""
-    folder = cache_dir() / "corpora" / _cache_key(paths, sample_rate)
+    return _load(paths, sample_rate, load_audio, "")
+
+
+def load_responses(paths: Sequence[Path], sample_rate: int) -> Corpus:
+    """Impulse responses, each from one microphone: an array's mean would be a beamformer."""
+    return _load(paths, sample_rate, load_first_channel, "-first-channel")
+
+
+def _load(paths: Sequence[Path], sample_rate: int, read: Reader, tag: str) -> Corpus:
+    folder = cache_dir() / "corpora" / (_cache_key(paths, sample_rate) + tag)
     if not folder.exists():
         try:
-            _decode_into(folder, paths, sample_rate)
+            _decode_into(folder, paths, sample_rate, read)
         except OSError as error:
             raise DatasetError(
                 f"{folder.parent}: cannot store the decoded audio ({error.strerror}); "
@@ -102,13 +112,13 @@ def _cache_key(paths: Sequence[Path], sample_rate: int) -> str:
     return hashlib.sha256(ascii((_CACHE_FORMAT, sample_rate, stamps)).encode()).hexdigest()[:24]
 
 
-def _decode_into(folder: Path, paths: Sequence[Path], sample_rate: int) -> None:
+def _decode_into(folder: Path, paths: Sequence[Path], sample_rate: int, read: Reader) -> None:
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
         staged = Path(scratch, "corpus")
         staged.mkdir()
         bounds, kept = [0], []
-        recordings = map_ahead(lambda path: _decode(path, sample_rate), paths)
+        recordings = map_ahead(lambda path: _decode(path, sample_rate, read), paths)
         with (staged / "tape.f16").open("wb") as tape:
             progress = tqdm(recordings, "Decoding", len(paths), leave=False, disable=None)
             for index, samples in enumerate(progress):
@@ -128,9 +138,9 @@ def _decode_into(folder: Path, paths: Sequence[Path], sample_rate: int) -> None:
                 raise
 
 
-def _decode(path: Path, sample_rate: int) -> np.ndarray | None:
+def _decode(path: Path, sample_rate: int, read: Reader) -> np.ndarray | None:
     try:
-        samples = load_audio(path, sample_rate)
+        samples = read(path, sample_rate)
     except AudioError as error:
         _log.warning("skipped %s", error)
         return None

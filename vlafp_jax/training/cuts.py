@@ -23,7 +23,7 @@ from vlafp_jax.training.sources import Source
 
 # Batches between two uses of an excerpt. Most numbers of workers divide it, so the worker that
 # distorted an excerpt is the one that meets it again.
-_PERIOD = 48
+PERIOD = 48
 _STEP_SHARES = (0.7, 0.9)  # from one anchor's start to the next, against its length
 _LENGTH_JITTER = 1.0  # frames by which a positive is longer or shorter than its tempo makes it
 
@@ -85,8 +85,8 @@ class CutExamples:
         raise DatasetError(ALL_SILENCE)
 
     def _supply(self, number: int) -> _Supply:
-        reuse, place = self._config.batching.reuse, number % _PERIOD
-        shared = number // (reuse * _PERIOD) * _PERIOD + place
+        reuse, place = self._config.batching.reuse, number % PERIOD
+        shared = number // (reuse * PERIOD) * PERIOD + place
         supply = self._supplies.get(place)
         if supply is None or supply.number != shared:
             supply = _Supply(shared, self._distorted_excerpts(shared))

@@ -28,7 +28,10 @@ def trim_delay(response: np.ndarray) -> np.ndarray:
 def reverberate(samples: np.ndarray, response: np.ndarray) -> np.ndarray:
     """Convolve with a response of unit energy, keeping the length."""
     response = response[: len(samples)]
-    size = scipy.fft.next_fast_len(len(samples) + len(response), real=True)
+    # Four sizes an octave, so that the transform finds its plan in the cache.
+    needed = len(samples) + len(response)
+    unit = 1 << max(0, needed.bit_length() - 3)
+    size = scipy.fft.next_fast_len(-(-needed // unit) * unit, real=True)
     product = scipy.fft.rfft(samples, size) * scipy.fft.rfft(response, size)
     return scipy.fft.irfft(product, size)[: len(samples)] / np.linalg.norm(response)
 

@@ -10,17 +10,18 @@ import jax.numpy as jnp
 from vlafp_jax.model.encoder import Encoder
 from vlafp_jax.model.packing import PackedRows
 from vlafp_jax.model.weights import Weights
-from vlafp_jax.training.batches import Batch
-from vlafp_jax.training.calibration import calibrate
+from vlafp_jax.training.batches import Batch, Batches, BatchMaker
 from vlafp_jax.training.config import TrainConfig
 from vlafp_jax.training.loss import pair_loss, spread_loss, supcon_loss
-from vlafp_jax.training.sources import Sources
+from vlafp_jax.training.sources import Source, Sources
 from vlafp_jax.training.warm_start import warm_start
 
 Params = Any
 
 
 class Learner(Protocol):
+    """One that needs batches of its own also has a method `batches`, as AMG's does."""
+
     def init(self, key: jax.Array, batch: Batch) -> Params: ...
 
     def embed(self, params: Params, rows: PackedRows) -> jax.Array:
@@ -32,6 +33,21 @@ class Learner(Protocol):
         """Write the trained model, and say where."""
 
 
+def batches_for(
+    learner: Learner, config: TrainConfig, source: Source, *, validating: bool = False
+) -> Batches:
+    if own := getattr(learner, "batches", None):
+        return own(source, row_multiple=jax.device_count(), validating=validating)
+    return BatchMaker(config, source, row_multiple=jax.device_count())
+
+
+def precision_of(config: TrainConfig) -> str:
+    """What a step computes in. Parameters and the loss stay float32."""
+    if config.optimisation.precision != "auto":
+        return config.optimisation.precision
+    return "float32" if jax.default_backend() == "cpu" else "bfloat16"
+
+
 @dataclass(frozen=True)
 class VlafpLearner:
     config: TrainConfig
@@ -39,13 +55,10 @@ class VlafpLearner:
 
     @property
     def _encoder(self) -> Encoder:
-        precision = self.config.optimisation.precision
-        if precision == "auto":
-            precision = "float32" if jax.default_backend() == "cpu" else "bfloat16"
-        return Encoder(self.config.architecture, self.config.front_end, precision)
+        return Encoder(self.config.architecture, self.config.front_end, precision_of(self.config))
 
     def init(self, key: jax.Array, batch: Batch) -> Params:
-        params = self._random_parameters(key, batch)
+        params = jax.jit(self._random_parameters)(key, batch)
         return warm_start(params, self.config) if self.config.init_weights else params
 
     def _random_parameters(self, key: jax.Array, batch: Batch) -> Params:
@@ -89,6 +102,8 @@ class VlafpLearner:
         path, weights = workdir / "weights.npz", self.weights(params)
         weights.save(path)
         if self.sources and self.config.calibration_clips:
+            from vlafp_jax.training.calibration import calibrate  # it brings the whole matcher
+
             clips, seed = self.config.calibration_clips, self.config.seed
             calibrate(weights, self.sources, clips=clips, seed=seed).save(path)
         return path

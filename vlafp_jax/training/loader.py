@@ -1,48 +1,55 @@
 """Batches in order, prepared ahead by worker processes, which need no JAX."""
 
 import os
+import pickle
+import shutil
 import signal
 import sys
+import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import BrokenExecutor, Future
+from pathlib import Path
 
 from joblib.externals.loky import ProcessPoolExecutor, process_executor
 
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.threads import ONE_BLAS_THREAD, usable_cores
-from vlafp_jax.training.batches import Batch, BatchMaker
+from vlafp_jax.training.batches import Batch, Batches
 
 _BATCHES_AHEAD = 3  # of each worker
 _FEWEST_STEPS_FOR_WORKERS = 200  # below this, starting them takes longer than they save
-_MOST_WORKERS = 8
 
-_maker: BatchMaker  # a worker's own
+_maker: Batches  # a worker's own
 
 
-def load_batches(maker: BatchMaker, numbers: range, workers: int) -> Generator[Batch, None, None]:
+def load_batches(maker: Batches, numbers: range, workers: int) -> Generator[Batch, None, None]:
     """With 0 workers: one for each spare core, or none for a short run or a single core."""
     if not workers and len(numbers) >= _FEWEST_STEPS_FOR_WORKERS:
-        workers = min(usable_cores() - 1, _MOST_WORKERS)
+        workers = maker.useful_workers(usable_cores() - 1)
     if not workers:
         yield from map(maker.batch, numbers)
         return
+    # Batches come back through a ring of files. A pipe would hand over 64 kB at a time, each time
+    # taking the interpreter from the loop, which on a GPU has a few milliseconds a batch.
+    ring, ahead = Path(tempfile.mkdtemp(prefix="vlafp-batches-")), _BATCHES_AHEAD * workers
     # A pool for each worker, so that a batch's number decides who makes it. Unlike the standard
     # library's, loky's processes do not run the caller's script again.
     pools = [
-        ProcessPoolExecutor(1, initializer=_adopt, initargs=(maker,), env=ONE_BLAS_THREAD)
+        ProcessPoolExecutor(1, initializer=_adopt, initargs=(maker, ring), env=ONE_BLAS_THREAD)
         for _ in range(workers)
     ]
-    running: deque[Future[Batch]] = deque()
+    running: deque[Future[Path]] = deque()
     try:
         for number in numbers:
-            running.append(pools[number % workers].submit(_batch, number))
-            if len(running) > _BATCHES_AHEAD * workers:
-                yield running.popleft().result()
+            file = ring / str(number % (ahead + 1))
+            running.append(pools[number % workers].submit(_write_batch, number, file))
+            if len(running) > ahead:
+                yield _read_batch(running.popleft().result())
         while running:
-            yield running.popleft().result()
+            yield _read_batch(running.popleft().result())
     except BrokenExecutor as error:
         raise ConfigError(
             "a process that prepares batches died, most likely for want of memory; "
@@ -53,23 +60,39 @@ def load_batches(maker: BatchMaker, numbers: range, workers: int) -> Generator[B
             future.cancel()
         for pool in pools:
             pool.shutdown()
+        shutil.rmtree(ring, ignore_errors=True)
 
 
-def _adopt(maker: BatchMaker) -> None:
+def _adopt(maker: Batches, ring: Path) -> None:
     global _maker
     _maker = maker
     # loky takes the mapped audio for a leak, and would replace a worker for each 300 MB it reads.
     process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    threading.Thread(target=_die_with_parent, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=_die_with_parent, args=(os.getppid(), ring), daemon=True).start()
 
 
-def _die_with_parent(parent: int) -> None:
+def _die_with_parent(parent: int, ring: Path) -> None:
     """A parent that is killed outright cannot stop its workers."""
     while os.getppid() == parent:
         time.sleep(1)
+    shutil.rmtree(ring, ignore_errors=True)
     os._exit(1)
 
 
-def _batch(number: int) -> Batch:
-    return _maker.batch(number)
+def _write_batch(number: int, file: Path) -> Path:
+    batch = _maker.batch(number)
+    try:
+        file.touch()
+        with file.open("r+b") as stream:  # over the last one, whose pages are still in memory
+            pickle.dump(batch, stream, protocol=5)
+    except OSError as error:
+        raise ConfigError(
+            f"{file.parent}: cannot hold the batches ({error.strerror}); free space or set TMPDIR"
+        ) from error
+    return file
+
+
+def _read_batch(file: Path) -> Batch:
+    with file.open("rb") as stream:
+        return pickle.load(stream)

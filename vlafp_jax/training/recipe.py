@@ -36,6 +36,18 @@ def override(config: TrainConfig, changes: Mapping[str, Any]) -> TrainConfig:
     return _replace(config, unflatten(changes))
 
 
+def define_recipe_flags(description: str) -> None:
+    """The flags of a command that trains."""
+    flags.DEFINE_string("config", None, description, required=True, module_name="__main__")
+    flags.DEFINE_string("data_dir", "", "Short for --config.data.data_dir.", module_name="__main__")
+    define_override_flags()
+
+
+def recipe_from_flags() -> TrainConfig:
+    place = {"data.data_dir": flags.FLAGS.data_dir} if flags.FLAGS.data_dir else {}
+    return override(load_recipe(flags.FLAGS.config), place | flag_overrides())
+
+
 def define_override_flags(flag_values: flags.FlagValues = flags.FLAGS) -> None:
     """One typed flag, --config.FIELD, for each field of a recipe."""
     for name, kind in _leaves(TrainConfig, "config."):

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from vlafp_jax.training.augment import (
     random_speed,
 )
 from vlafp_jax.training.config import Data, TrainConfig
-from vlafp_jax.training.corpus import Corpus, load_corpus, split_files
+from vlafp_jax.training.corpus import Corpus, load_corpus, load_responses, split_files
 from vlafp_jax.training.mining import Lookalikes, mine
 from vlafp_jax.training.stretch import change_speed
 from vlafp_jax.training.warm_start import starting_weights
@@ -42,6 +43,7 @@ class Source:
     augmenter: Augmenter
     singing: Corpus | None = None
     mined: tuple[Lookalikes, ...] = ()  # in the audio, and in the speech if there is any
+    description: str = ""  # of the audio
 
     @property
     def seconds(self) -> float:
@@ -113,15 +115,17 @@ def load_sources(config: TrainConfig) -> Sources:
         raise DatasetError("no audio to train on: name a folder with --config.data.audio_dir=DIR")
 
     def both_sides(role: str, files: datasets.Collection) -> Sequence[Corpus]:
+        load = partial(load_responses if role == "rooms" else load_corpus, sample_rate=rate)
         training, validation = split_files(files.paths, data.validation_share)
         _log.info("%s: %s", role, files.description)
         if not (training and validation):
             _log.warning("%s: too few files to hold any out; validating on training files", role)
-            return [load_corpus(files.paths, rate)] * 2
-        return load_corpus(training, rate), load_corpus(validation, rate)
+            return [load(files.paths)] * 2
+        return load(training), load(validation)
 
-    audio_dir = Path(data.audio_dir) if data.audio_dir else data_dir
-    audio = both_sides("audio", datasets.audio_files(data.dataset, audio_dir, "train"))
+    dataset = datasets.dataset_in(data.audio_dir, data.dataset)
+    files = datasets.audio_files(dataset, data.audio_dir or data_dir, "train")
+    audio = both_sides("audio", files)
     speech: Sequence[Corpus | None] = (None, None)
     noise = responses = singing = speech
     if data.speech_dir:
@@ -139,7 +143,7 @@ def load_sources(config: TrainConfig) -> Sources:
         voices = speech[side]
         babble = (audio[side],) if voices is None else (audio[side], voices, voices)
         augmenter = Augmenter(augmentation, rate, noise[side], responses[side], babble, voices)
-        return Source(data, audio[side], voices, augmenter, singing[side])
+        return Source(data, audio[side], voices, augmenter, singing[side], (), files.description)
 
     training = source(0)
     if data.mined_share:

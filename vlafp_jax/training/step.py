@@ -1,13 +1,16 @@
 """One optimisation step, data parallel over every device."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import optax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from vlafp_jax.model.ops import Array
 from vlafp_jax.training.batches import Batch
 from vlafp_jax.training.config import Optimisation
 from vlafp_jax.training.learner import Learner, Params
@@ -20,18 +23,22 @@ class TrainState(NamedTuple):
     optimizer: Any
 
 
-def make_optimizer(settings: Optimisation, steps: int) -> optax.GradientTransformation:
-    peak = settings.learning_rate
-    decay_steps = max(1, round(steps * settings.decay_share))
-    fall = {
-        "constant": optax.constant_schedule(1.0),
-        "cosine": optax.cosine_decay_schedule(1.0, decay_steps, settings.final_rate_share),
-        "linear": optax.linear_schedule(1.0, settings.final_rate_share, decay_steps),
-    }[settings.schedule]
+def rate_share(settings: Optimisation, step: Array, progress: Array) -> Array:
+    """The learning rate against its peak, `progress` of the way through a run."""
+    xp = jnp if isinstance(step, jax.Array) else np
+    fallen = xp.clip(1 - (1 - progress) / max(settings.decay_share, 1e-9), 0, 1)
+    shapes = {"constant": 1, "cosine": (1 + xp.cos(np.pi * fallen)) / 2, "linear": 1 - fallen}
+    floor, warmth = settings.final_rate_share, (step + 1) / (settings.warmup_steps + 1)
+    return xp.minimum(1, warmth) * (floor + (1 - floor) * shapes[settings.schedule])
 
-    def rate(step: jax.Array) -> jax.Array:
-        warmth = jax.numpy.minimum(1, (step + 1) / (settings.warmup_steps + 1))
-        return peak * warmth * fall(jax.numpy.maximum(0, step - (steps - decay_steps)))
+
+def make_optimizer(settings: Optimisation, steps: int | None) -> optax.GradientTransformation:
+    """With its schedule over so many steps; with None at a rate of 1, for the caller to scale."""
+
+    def rate(step: jax.Array) -> Array:
+        if steps is None:
+            return 1.0
+        return settings.learning_rate * rate_share(settings, step, step / steps)
 
     if settings.optimizer == "muon":
         optimizer = optax.contrib.muon(rate, weight_decay=settings.weight_decay, consistent_rms=0.2)
@@ -44,16 +51,36 @@ def make_optimizer(settings: Optimisation, steps: int) -> optax.GradientTransfor
     return optax.chain(optimizer, gate_only)
 
 
-def make_step(
+def make_scaled_step(
     learner: Learner, optimizer: optax.GradientTransformation, seed: int
-) -> Callable[[TrainState, Batch, int], tuple[TrainState, jax.Array]]:
-    """The loss is written over the whole batch; XLA gathers the negatives across devices."""
+) -> Callable[[TrainState, Batch, int, float], tuple[TrainState, jax.Array]]:
+    """A step whose update is scaled by a rate, and which gives its loss and its gradient's norm.
 
-    def step(state: TrainState, batch: Batch, number: int) -> tuple[TrainState, jax.Array]:
+    The rate is an argument so that it can follow the clock, and any run can reuse the program.
+    The loss is written over the whole batch; XLA gathers the negatives across devices.
+    """
+
+    def step(
+        state: TrainState, batch: Batch, number: int, rate: float
+    ) -> tuple[TrainState, jax.Array]:
         key = jax.random.fold_in(jax.random.key(seed), number)
         loss, gradients = jax.value_and_grad(learner.loss)(state.params, batch, key)
         updates, optimizer_state = optimizer.update(gradients, state.optimizer, state.params)
-        return TrainState(optax.apply_updates(state.params, updates), optimizer_state), loss
+        params = optax.apply_updates(state.params, optax.tree.scale(rate, updates))
+        return TrainState(params, optimizer_state), jnp.stack([loss, optax.tree.norm(gradients)])
+
+    return jax.jit(step, donate_argnums=0)
+
+
+def make_step(
+    learner: Learner, optimizer: optax.GradientTransformation, seed: int
+) -> Callable[[TrainState, Batch, int], tuple[TrainState, jax.Array]]:
+    """A step at the optimiser's own rate, which gives its loss."""
+    scaled = make_scaled_step(learner, optimizer, seed)
+
+    def step(state: TrainState, batch: Batch, number: int) -> tuple[TrainState, jax.Array]:
+        state, measures = scaled(state, batch, number, 1.0)
+        return state, measures[0]
 
     return jax.jit(step, donate_argnums=0)
 
@@ -67,8 +94,15 @@ def copy_to_devices(tree: Tree) -> Tree:
     return _place(tree, PartitionSpec())
 
 
+@cache
+def _sharding(spec: PartitionSpec) -> NamedSharding:
+    return NamedSharding(Mesh(np.array(jax.devices()), ("rows",)), spec)
+
+
 def _place(tree: Tree, spec: PartitionSpec) -> Tree:
-    sharding = NamedSharding(Mesh(np.array(jax.devices()), ("rows",)), spec)
+    sharding = _sharding(spec)
+    if jax.process_count() == 1:
+        return jax.device_put(tree, sharding)
 
     def place(leaf: np.ndarray) -> jax.Array:
         return jax.make_array_from_callback(leaf.shape, sharding, np.asarray(leaf).__getitem__)
