@@ -1,15 +1,13 @@
 """Dummy-target retrieval: which clip of a database is a short distorted query from?
 
 Example:
-    python -m benchmarks.dtr --dataset=fma --methods=shipped,nafp=runs/nafp/nafp.npz
+    python -m benchmarks.dtr --dataset=fma --methods=vlafp,nafp=runs/nafp/nafp.npz
 """
 
 from benchmarks.common import command
-from benchmarks.paper.comparison import run_from_flags
+from benchmarks.paper.comparison import define_comparison_flags, run_from_flags
 from benchmarks.paper.dtr import make_task
-from benchmarks.paper.setup_flags import define_setup_flags
 
 if __name__ == "__main__":
-    define_setup_flags()
-    command.define_result_flags("dtr")
-    command.run(lambda: run_from_flags(make_task))
+    define_comparison_flags("dtr")
+    command.run(lambda: run_from_flags(make_task, for_dtr=True))

@@ -13,8 +13,8 @@ def get_config() -> TrainConfig:
     return TrainConfig(
         workdir="runs/amg",
         epochs=50,
-        validate_every=100,
-        checkpoint_every=100,
+        validate_every=50,
+        log_every=10,
         # An epoch then draws one 10 s anchor for each 30 s clip.
         segmentation=Segmentation(method="fixed", window_seconds=10.0, hop_seconds=30.0),
         augmentation=Augmentation(snr_db=(0.0, 10.0)),

@@ -12,7 +12,6 @@ from benchmarks.paper.baselines.train import main
 from vlafp_jax.training import recipe
 
 if __name__ == "__main__":
-    flags.DEFINE_string("config", None, "configs/nafp.py or configs/amg.py.", required=True)
+    recipe.define_recipe_flags("configs/nafp.py or configs/amg.py.")
     flags.DEFINE_string("first_stage", "", "A trained nafp.npz; with it, AMG is trained.")
-    recipe.define_override_flags()
     command.run(main)

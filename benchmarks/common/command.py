@@ -1,5 +1,6 @@
 """The flags that the benchmarks share."""
 
+import os
 import sys
 
 from absl import flags
@@ -8,6 +9,9 @@ from vlafp_jax import program
 
 FLAGS = flags.FLAGS
 run = program.run
+
+# JAX would take three quarters of a GPU's memory at once, and leave PyTorch too little.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 
 def define(name: str, default: bool | int | float | str, description: str) -> None:

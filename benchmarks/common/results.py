@@ -162,7 +162,12 @@ def plain(value: Any) -> Any:
 
 
 def _commit() -> str:
-    """Marked dirty if anything differs from it but the benchmarks' own output."""
+    """Marked dirty if anything differs from it but the benchmarks' own output.
+
+    A copy without its repository can be told its commit through VLAFP_COMMIT.
+    """
+    if told := os.environ.get("VLAFP_COMMIT"):
+        return told
 
     def git(*arguments: str) -> str:
         command = ["git", "-C", str(ROOT), *arguments]

@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
@@ -31,11 +31,10 @@ log = logging.getLogger(__name__)
 
 LENGTH_BINS = np.arange(0, 5.26, 0.125)  # seconds
 _PLACES = ("workdir", "data.data_dir", "data.audio_dir", "data.speech_dir")
-_MOST_SAMPLES_KEPT = 200_000_000
 
 
 class Scorer:
-    """Scores every cell on the same queries, which it keeps if they fit in memory."""
+    """Scores every cell on the same queries."""
 
     def __init__(self, setup: Setup) -> None:
         self.workload = Workload(setup)
@@ -43,15 +42,14 @@ class Scorer:
             "cbr": self.workload,
             "cbr_unstretched": Workload(dataclasses.replace(setup, time_stretch=False)),
         }
-        self._kept: dict[str, list[Any]] = {}
 
     def score(self, method: Vlafp, *, unstretched: bool) -> Row:
         workload, seed = self.workload, self.workload.setup.seed
         row: Row = {}
         for task in list(self._workloads)[: 1 + unstretched]:
-            broadcasts = self._keep(task, cbr.simulated_broadcasts(self._workloads[task]))
+            broadcasts = cbr.simulated_broadcasts(self._workloads[task])
             row[task] = cbr.measure(method, broadcasts, seed)
-        dummies = self._keep("dummies", workload.dummy_clips())
+        dummies = workload.dummy_clips()
         row["dtr"] = dtr.measure(method, workload.chosen_clips, self._queries, dummies, seed)
         lengths = np.concatenate([np.diff(method.segment(c))[:, 0] for c in workload.chosen_clips])
         row["segment_lengths"] = {
@@ -64,15 +62,6 @@ class Scorer:
     @cached_property
     def _queries(self) -> list[np.ndarray]:
         return dtr.distorted_targets(self.workload)
-
-    def _keep(self, name: str, items: Iterator[Any]) -> Iterator[Any]:
-        setup, clips = self.workload.setup, self.workload.chosen_clips
-        clips_in_all = max(len(clips) * (setup.others + 1), setup.dummies)
-        if clips_in_all * max(map(len, clips)) > _MOST_SAMPLES_KEPT:
-            return items
-        if name not in self._kept:
-            self._kept[name] = list(items)
-        return iter(self._kept[name])
 
 
 class Ablations:
@@ -89,6 +78,8 @@ class Ablations:
             }
         )
         stored = stored_results(name, folder)
+        if stored:  # before there was such a setting, queries were aligned
+            stored["config"]["setup"].setdefault("aligned", True)
         if stored and _disagree(stored["config"], self._config):
             raise ConfigError(
                 f"{folder / name}.json: holds cells of another recipe or other audio; "
@@ -178,7 +169,7 @@ def plan(
 
 def main() -> None:
     flags, setup = command.FLAGS, setup_from_flags()
-    data = {f"data.{name}": getattr(setup, name) for name in ("dataset", "data_dir", "audio_dir")}
+    data = setup.as_data()
     base = recipe.override(recipe.load_recipe(flags.config), data | recipe.flag_overrides())
     studies = command.listed("studies")
     cells = plan(studies, flags.cells, range(base.seed, base.seed + flags.seeds))

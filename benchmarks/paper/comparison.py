@@ -2,22 +2,25 @@
 
 import json
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from benchmarks.common import command
 from benchmarks.common.results import Interval, Table, plain, provenance, read_result, write_result
-from benchmarks.paper.baselines import Method, parse_methods
-from benchmarks.paper.reported import PAPER_NAMES
-from benchmarks.paper.setup_flags import setup_from_flags
+from benchmarks.paper import reported
+from benchmarks.paper.baselines import PAPERS_HUB_MODELS, TRAINED, Loader, Method, parse_methods
+from benchmarks.paper.baselines.hub import HUB_MODELS, has_hub_extra
+from benchmarks.paper.baselines.runs import Search
+from benchmarks.paper.setup_flags import define_setup_flags, setup_from_flags
 from benchmarks.paper.workload import Setup, Workload
-from vlafp_jax.errors import ConfigError
+from vlafp_jax.errors import ConfigError, WeightsError
 
 log = logging.getLogger(__name__)
 
 Row = dict[str, Any]
+DEFAULT_METHODS = (*TRAINED, "shipped", *PAPERS_HUB_MODELS)
 
 
 @dataclass(frozen=True)
@@ -39,18 +42,37 @@ class Destination:
     paper_dataset: str  # whose figures stand beside ours
 
 
-def compare(task: Task, methods: Mapping[str, Callable[[], Method]], to: Destination) -> Table:
-    """Rows are saved one by one, and replace only those of the same audio and method."""
+def compare(
+    task: Task, methods: Mapping[str, Loader], to: Destination, optional: Container[str] = ()
+) -> Table:
+    """Rows are saved one by one, and replace only those of the same audio and method.
+
+    An optional method that cannot be loaded is skipped with a warning.
+    """
     config = plain(task.setup.without_places())
     fresh = {"config": config, "data": plain(task.data), "like": to.paper_dataset}
+    own: dict[str, Any] = {**fresh, "methods": {}}
     for label, load in methods.items():
-        method = load()
-        row = {**task.measure(method), "parameters": method.parameters, "run": provenance()}
+        try:
+            method = load()
+        except WeightsError as error:
+            if label not in optional:
+                raise
+            log.warning("skipped %s: %s", label, error)
+            continue
+        row = {
+            **task.measure(method),
+            "parameters": method.parameters,
+            "weights": method.origin,
+            "paper_method": method.paper_name,
+            "run": provenance(),
+        }
         sets = stored_results(to.name, to.folder)
-        if any(sets.get(to.label, fresh)[key] != fresh[key] for key in fresh):
+        if to.label in sets and not _same_queries(sets[to.label], fresh):
             log.warning("%s: replacing the rows of %s, which used other audio", to.name, to.label)
             del sets[to.label]
-        sets.setdefault(to.label, {**fresh, "methods": {}})["methods"][label] = plain(row)
+        own = sets.setdefault(to.label, {**fresh, "methods": {}})
+        own["methods"][label] = plain(row)
         write_result(
             to.name,
             config={name: each["config"] for name, each in sets.items()},
@@ -60,7 +82,17 @@ def compare(task: Task, methods: Mapping[str, Callable[[], Method]], to: Destina
             tables={"all": _table(task, sets)},
             folder=to.folder,
         )
-    return _table(task, {to.label: sets[to.label]})
+        if len(methods) > 1:  # the rest may take hours
+            first = task.cells(own["methods"][label], "", "")[:3]
+            shown = ", ".join(map(" ".join, zip(task.columns, first, strict=False)))
+            log.warning("%s: %s", label, shown)
+    return _table(task, {to.label: own})
+
+
+def _same_queries(stored: dict[str, Any], fresh: dict[str, Any]) -> bool:
+    """A setting that a later release added does not count; if it matters, the data say so."""
+    settings = all(fresh["config"].get(key) == value for key, value in stored["config"].items())
+    return settings and all(stored[key] == fresh[key] for key in ("data", "like"))
 
 
 def stored_results(name: str, folder: Path) -> dict[str, Any]:
@@ -70,15 +102,55 @@ def stored_results(name: str, folder: Path) -> dict[str, Any]:
         raise ConfigError(f"{folder / name}.json: damaged; delete it, or change --name") from error
 
 
-def run_from_flags(make_task: Callable[[Workload], Task], setup: Setup | None = None) -> None:
-    """The body of a benchmark's command."""
-    setup, flags = setup or setup_from_flags(), command.FLAGS
-    methods = parse_methods(command.listed("methods"))
-    label = setup.dataset
+def define_comparison_flags(name: str) -> None:
+    define_setup_flags()
+    command.define_result_flags(name, methods=",".join(DEFAULT_METHODS))
+    define_label_flags()
+    define_runs_flag()
+
+
+def define_runs_flag() -> None:
+    command.define("runs_dir", "runs", "The folder of your training runs.")
+
+
+def define_label_flags() -> None:
+    command.define("label", "", "Of the audio, in the tables; by default its dataset or folder.")
+    command.define("like", "", "The paper's dataset whose figures stand beside a folder's.")
+
+
+def destination(name: str, setup: Setup) -> Destination:
+    """By the flags."""
+    flags, label = command.FLAGS, setup.dataset
     if setup.dataset == "folder":
         label = Path(setup.audio_dir or setup.data_dir).resolve().name
-    to = Destination(flags.name, Path(flags.results_dir), label, setup.dataset)
-    print(compare(make_task(Workload(setup)), methods, to).markdown())
+    label, like = getattr(flags, "label", "") or label, getattr(flags, "like", "")
+    if like and like not in reported.CBR:
+        raise ConfigError(f"--like is {like}; choose from {', '.join(reported.CBR)}")
+    return Destination(name, Path(flags.results_dir), label, like or setup.dataset)
+
+
+def installed(specs: Sequence[str]) -> list[str]:
+    """Without the hub's models, if their extra is missing."""
+    absent = [spec for spec in specs if spec in HUB_MODELS and not has_hub_extra()]
+    if absent:
+        log.warning("for rows of %s too: pip install '.[hub]'", ", ".join(absent))
+    return [spec for spec in specs if spec not in absent]
+
+
+def run_from_flags(
+    make_task: Callable[[Workload], Task],
+    setup: Setup | None = None,
+    *,
+    for_dtr: bool = False,
+    sizes_only: bool = False,
+) -> None:
+    """The body of a benchmark's command."""
+    setup, flags = setup or setup_from_flags(), command.FLAGS
+    specs, to = command.listed("methods"), destination(flags.name, setup)
+    optional = () if flags["methods"].present else PAPERS_HUB_MODELS
+    search = Search(Path(getattr(flags, "runs_dir", "runs")), setup.dataset, for_dtr)
+    methods = parse_methods(installed(specs) if optional else specs, search, sizes_only=sizes_only)
+    print(compare(make_task(Workload(setup)), methods, to, optional).markdown())
     print(f"\nWritten to {to.folder / to.name}.json")
 
 
@@ -91,10 +163,16 @@ def with_interval(stored: dict[str, float]) -> str:
 
 
 def _table(task: Task, sets: dict[str, Any]) -> Table:
+    def cells(label: str, row: Row, like: str) -> list[str]:
+        paper = row.get("paper_method", reported.PAPER_NAMES.get(label.partition("-")[0], ""))
+        size = f"{row['parameters'] / 1e6:.1f} M" if row["parameters"] else ""
+        return [label, *task.cells(row, paper, like), size, row.get("weights", "")]
+
     rows = [
-        [name, label, *task.cells(row, PAPER_NAMES.get(label.partition("-")[0], ""), each["like"])]
+        [name, *cells(label, row, each["like"])]
         for name, each in sets.items()
         for label, row in each["methods"].items()
     ]
     notes = [f"- {name}: {each['data']['summary']}" for name, each in sets.items()]
-    return Table(["audio", "method", *task.columns], rows, "\n".join(notes))
+    columns = ["audio", "method", *task.columns, "parameters", "weights"]
+    return Table(columns, rows, "\n".join(notes))

@@ -11,7 +11,7 @@ from benchmarks.paper.baselines import Method
 from benchmarks.paper.comparison import Row, Task, percent, with_interval
 from benchmarks.paper.metrics import majority_vote, rate_interval
 from benchmarks.paper.nearest import Nearest
-from benchmarks.paper.workload import Workload
+from benchmarks.paper.workload import SAMPLE_RATE, Workload
 
 QUERY_SECONDS = (1, 2, 3, 5, 6, 10)
 COLUMNS = (
@@ -20,15 +20,29 @@ COLUMNS = (
     "segments",
     "paper 1 / 3 / 10 s",
 )
+MOST_SHIFT_SECONDS = 0.2
 _STREAM = 2  # keeps these random draws apart from CBR's
 
 
 def distorted_targets(workload: Workload) -> list[np.ndarray]:
-    seed = workload.setup.seed
-    return [
-        workload.distort(clip, np.random.default_rng([seed, _STREAM, index]), stretch=False)[0]
-        for index, clip in enumerate(workload.chosen_clips)
-    ]
+    """Each target shifted against the database's windows, as NAFP's queries are, and distorted."""
+    if workload.stored_queries:
+        return workload.stored_queries
+    setup, queries = workload.setup, []
+    most = 0 if setup.aligned else round(MOST_SHIFT_SECONDS * SAMPLE_RATE)
+    for index, clip in enumerate(workload.chosen_clips):
+        rng = np.random.default_rng([setup.seed, _STREAM, index])
+        shifted = np.pad(clip, most)[rng.integers(2 * most + 1) :][: len(clip)]
+        queries.append(workload.distort(shifted, rng, stretch=False)[0])
+    return queries
+
+
+def describe_queries(workload: Workload) -> str:
+    if workload.stored_queries:
+        return "NAFP's stored queries"
+    if workload.setup.aligned:
+        return "queries on the database's grid"
+    return f"queries shifted by up to {MOST_SHIFT_SECONDS} s"
 
 
 def measure(
@@ -53,8 +67,9 @@ def tally_hits(
     """
     index, owners = _database(method, chain(targets, dummies))
     tallies = np.zeros((len(QUERY_SECONDS), len(targets), 2))  # hits and queries
-    for target, samples in enumerate(tqdm(queries, "DTR queries", leave=False, disable=None)):
-        similarities, nearest = index.search(method.fingerprint_windows(samples))
+    vectors = method.map(method.fingerprint_windows, queries)
+    progress = tqdm(vectors, "DTR queries", len(queries), leave=False, disable=None)
+    for target, (similarities, nearest) in enumerate(map(index.search, progress)):
         found = owners[nearest]
         for tally, seconds in zip(tallies, QUERY_SECONDS, strict=True):
             windows = 2 * seconds - 1
@@ -78,15 +93,16 @@ def summarise(tallies: np.ndarray, owners: np.ndarray, seed: int) -> Row:
 
 def _database(method: Method, clips: Iterable[np.ndarray]) -> tuple[Nearest, np.ndarray]:
     """An exact index, and the number of the clip that owns each of its rows."""
-    progress = tqdm(clips, "DTR database", unit=" clips", leave=False, disable=None)
-    parts = [method.fingerprint_windows(clip) for clip in progress]
+    vectors = method.map(method.fingerprint_windows, clips)
+    parts = list(tqdm(vectors, "DTR database", unit=" clips", leave=False, disable=None))
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     return Nearest(np.concatenate(parts)), owners
 
 
 def make_task(workload: Workload) -> Task:
     setup, targets, queries = workload.setup, workload.chosen_clips, distorted_targets(workload)
-    summary = f"{len(targets)} targets; {workload.dummy_summary()}; {workload.summary()}"
+    parts = describe_queries(workload), workload.dummy_summary(), workload.summary()
+    summary = "; ".join([f"{len(targets)} targets", *parts])
     return Task(
         setup,
         {**workload.describe(), "targets": len(targets), "summary": summary},

@@ -1,12 +1,12 @@
 """Exact nearest neighbours by inner product: on the accelerator if there is one, else by FAISS."""
 
-import faiss
 import jax
 import numpy as np
 
 from vlafp_jax.model.fast import compiled
 
-_MOST_QUERIES = 128  # against the paper's 600,000 rows, their similarities fill 300 MB
+# Two shapes to compile. Against the paper's 600,000 rows, the similarities fill 300 MB.
+_FEWEST_QUERIES, _MOST_QUERIES = 64, 128
 
 
 @jax.jit
@@ -19,6 +19,8 @@ class Nearest:
     def __init__(self, database: np.ndarray) -> None:
         self._on_device = jax.device_put(database) if compiled.has_accelerator() else None
         if self._on_device is None:
+            import faiss
+
             self._index = faiss.IndexFlatIP(database.shape[1])
             self._index.add(database)
 
@@ -29,7 +31,10 @@ class Nearest:
             return similarities[:, 0], rows[:, 0]
         parts = []
         for part in np.split(queries, range(_MOST_QUERIES, len(queries), _MOST_QUERIES)):
-            shape = compiled.padded_rows(len(part), _MOST_QUERIES), part.shape[1]
+            shape = (
+                compiled.padded_rows(max(len(part), _FEWEST_QUERIES), _MOST_QUERIES),
+                part.shape[1],
+            )
             parts.append(_best(np.resize(part, shape), self._on_device))
         similarities, rows = (np.concatenate(each) for each in zip(*parts, strict=True))
         return similarities[: len(queries)], rows[: len(queries)]

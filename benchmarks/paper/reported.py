@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 PAPER_NAMES = {
-    "shipped": "VLAFP",
     "vlafp": "VLAFP",
     "nafp": "NAFP",
     "amg": "AMG",

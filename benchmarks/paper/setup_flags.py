@@ -4,6 +4,7 @@ import dataclasses
 
 from benchmarks.common.command import FLAGS, define
 from benchmarks.paper.workload import Setup
+from vlafp_jax.datasets import dataset_in
 
 
 def define_setup_flags(*only: str) -> None:
@@ -14,4 +15,5 @@ def define_setup_flags(*only: str) -> None:
 
 def setup_from_flags() -> Setup:
     names = [each.name for each in dataclasses.fields(Setup) if each.name in FLAGS]
-    return Setup(**{name: getattr(FLAGS, name) for name in names})
+    setup = Setup(**{name: getattr(FLAGS, name) for name in names})
+    return dataclasses.replace(setup, dataset=dataset_in(setup.audio_dir, setup.dataset))

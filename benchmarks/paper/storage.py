@@ -21,7 +21,8 @@ def make_task(workload: Workload) -> Task:
     def measure(method: Method) -> Row:
         dimensions = method.embed(clips[0][None, :WINDOW]).shape[1]
         commercial = sum(len(method.segment(clip)) for clip in clips)
-        broadcast = sum(len(method.segment(b.samples)) for b in simulated_broadcasts(workload))
+        broadcasts = (each.samples for each in simulated_broadcasts(workload))
+        broadcast = sum(map(len, method.map(method.segment, broadcasts)))
         counts = (commercial, broadcast, dummy_windows, target_windows)
         segments = dict(zip(PARTS, counts, strict=True))
         size = dimensions * np.dtype(np.float32).itemsize

@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.paper.spool import Spool
 from vlafp_jax import datasets
 from vlafp_jax.audio.decode import read_blocks
-from vlafp_jax.datasets import Collection
+from vlafp_jax.datasets import Collection, fma
 from vlafp_jax.datasets.collection import stable_hash
 from vlafp_jax.errors import AudioError, ConfigError, DatasetError
 from vlafp_jax.threads import map_ahead
 from vlafp_jax.training import effects
-from vlafp_jax.training.corpus import Corpus, load_corpus
+from vlafp_jax.training.corpus import Corpus, load_corpus, load_responses
 from vlafp_jax.training.stretch import time_stretch
 
 log = logging.getLogger(__name__)
@@ -49,6 +50,7 @@ class Setup:
     time_stretch: bool = _option(True, "Stretch CBR's broadcasts.")
     noise: bool = _option(True, "Mix background noise into queries.")
     rooms: bool = _option(True, "Convolve queries with an impulse response.")
+    aligned: bool = _option(False, "Leave DTR's queries on the database's grid, which is easier.")
 
     def __post_init__(self) -> None:
         for name, spec in self.__dataclass_fields__.items():
@@ -58,6 +60,12 @@ class Setup:
         if self.dataset == "folder" and not (self.audio_dir or self.data_dir):
             raise ConfigError("--dataset=folder names no folder; add --audio_dir=DIR")
 
+    def as_data(self) -> dict[str, str]:
+        """The changes that make a recipe train on the same dataset."""
+        return {
+            f"data.{name}": getattr(self, name) for name in ("dataset", "data_dir", "audio_dir")
+        }
+
     def without_places(self) -> dict[str, Any]:
         """What a result records: the same audio may lie elsewhere next time."""
         return {name: value for name, value in asdict(self).items() if not name.endswith("_dir")}
@@ -66,12 +74,32 @@ class Setup:
 class Workload:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
+        self._dataset = datasets.dataset_in(setup.audio_dir, setup.dataset)
         self._audio_dir = setup.audio_dir or setup.data_dir
 
     @cached_property
     def test_clips(self) -> list[np.ndarray]:
         """Every usable test clip, in the seed's order."""
-        clips = list(self._clips(self._test_and_noise[0]))
+        return list(self._test_clips_by_path.values())
+
+    @cached_property
+    def stored_queries(self) -> list[np.ndarray]:
+        """NAFP's set holds its own distorted copy of each target; other audio has none."""
+        setup, length = self.setup, round(self.setup.clip_seconds * SAMPLE_RATE)
+        if setup.aligned or not (setup.noise and setup.rooms):
+            return []
+        queries = []
+        for target in list(self._test_clips_by_path)[: setup.clips or None]:
+            if (path := fma.stored_query(target)) is None:
+                return []
+            if (query := _read_clip(path, length)) is None:
+                raise DatasetError(f"{path}: no usable query; unpack NAFP's set again")
+            queries.append(query)
+        return queries
+
+    @cached_property
+    def _test_clips_by_path(self) -> dict[Path, np.ndarray]:
+        clips = dict(self._clips(self._test_and_noise[0]))
         if len(clips) < 2:
             raise DatasetError(
                 f"{self._test_and_noise[0].description}: fewer than two audible files of 1 s "
@@ -88,11 +116,14 @@ class Workload:
     def dummy_files(self) -> Collection:
         if not self.setup.dummies:
             return Collection("none", ())
-        return datasets.dummy_files(self.setup.dataset, self._audio_dir)
+        return datasets.dummy_files(self._dataset, self._audio_dir)
 
     def dummy_clips(self) -> Iterator[np.ndarray]:
-        """Decoded as they are asked for: the paper's 10,000 would fill 10 GB."""
-        return islice(self._clips(self.dummy_files), self.setup.dummies)
+        return iter(self._dummies)
+
+    @cached_property
+    def _dummies(self) -> Spool:
+        return Spool(clip for _, clip in islice(self._clips(self.dummy_files), self.setup.dummies))
 
     def distort(
         self, samples: np.ndarray, rng: np.random.Generator, *, stretch: bool
@@ -141,7 +172,7 @@ class Workload:
     @cached_property
     def _test_and_noise(self) -> tuple[Collection, Collection]:
         setup = self.setup
-        test = datasets.audio_files(setup.dataset, self._audio_dir, "test")
+        test = datasets.audio_files(self._dataset, self._audio_dir, "test")
         if not setup.noise:
             return test, Collection("none", ())
         noise = datasets.noise_files(setup.data_dir, "test")
@@ -161,7 +192,7 @@ class Workload:
 
     @cached_property
     def _responses(self) -> Corpus:
-        return load_corpus(self._response_files.paths, SAMPLE_RATE)
+        return load_responses(self._response_files.paths, SAMPLE_RATE)
 
     @cached_property
     def _noises(self) -> Corpus:
@@ -176,12 +207,14 @@ class Workload:
             missing -= len(parts[-1])
         return np.concatenate(parts)[:length]
 
-    def _clips(self, files: Collection) -> Iterator[np.ndarray]:
+    def _clips(self, files: Collection) -> Iterator[tuple[Path, np.ndarray]]:
         order = np.random.default_rng(self.setup.seed).permutation(len(files))
         length = round(self.setup.clip_seconds * SAMPLE_RATE)
         clips = map_ahead(lambda index: _read_clip(files.paths[index], length), order)
         with closing(clips):
-            yield from (clip for clip in clips if clip is not None)
+            for index, clip in zip(order, clips, strict=True):
+                if clip is not None:
+                    yield files.paths[index], clip
 
 
 def _read_clip(path: Path, length: int) -> np.ndarray | None:

@@ -3,7 +3,10 @@
 Axes: n views, w first-stage windows, d width.
 """
 
+import hashlib
+import math
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
 
 import flax.linen as nn
@@ -13,10 +16,14 @@ import numpy as np
 import optax
 
 from benchmarks.paper.baselines import nafp
+from benchmarks.paper.baselines.amg_classes import ClassBatches, first_stage_vectors, window_count
+from benchmarks.paper.baselines.batched import Batched, jax_device, window_mels
 from benchmarks.paper.baselines.method import Method
 from benchmarks.paper.baselines.trained import (
     FRONT_END,
+    MelMethod,
     count_parameters,
+    in_fixed_batches,
     require_fixed_windows,
     save_params,
 )
@@ -25,11 +32,12 @@ from vlafp_jax.model.ops import unit_length
 from vlafp_jax.model.packing import PackedRows
 from vlafp_jax.training.batches import Batch
 from vlafp_jax.training.config import TrainConfig
-from vlafp_jax.training.learner import Params
+from vlafp_jax.training.learner import Params, precision_of
+from vlafp_jax.training.sources import Source
 
 _SCALE, _MARGIN, _OVERLAP_MARGIN, _ALIGNMENT_WEIGHT = 32.0, 0.2, 0.2, 10.0
-_WINDOWS_AT_ONCE = 32  # NAFP's first layer holds 2 MB for each
-_MERGED_AT_ONCE = 32
+_CROPS = 4096  # drawn once, so that making a batch needs no JAX
+_VALIDATION_TIME_SHARE = 0.1
 
 
 class Amg(nn.Module):
@@ -40,19 +48,32 @@ class Amg(nn.Module):
     heads: int = 8
     dimension: int = 128
     dropout: float = 0.1
+    precision: str = "float32"
+
+    @classmethod
+    def holding(cls, params: Params) -> "Amg":
+        """The model of the size that these parameters have."""
+        layers = sum(name.startswith("MultiHead") for name in params)
+        width, heads, _ = params["MultiHeadDotProductAttention_0"]["query"]["kernel"].shape
+        return cls(layers, width, heads, len(params[f"Dense_{2 * layers + 1}"]["bias"]))
 
     @nn.compact
     def __call__(self, vectors: jax.Array, present: jax.Array, *, training: bool) -> jax.Array:
         drop = nn.Dropout(self.dropout, deterministic=not training)
-        x = nn.Dense(self.width)(vectors)
+        dense = partial(nn.Dense, self.width, dtype=self.precision)
+        norm = partial(nn.LayerNorm, 1e-5, self.precision)
+        x = dense()(vectors)
         for _ in range(self.layers):
             attention = nn.MultiHeadDotProductAttention(
-                self.heads, dropout_rate=self.dropout, deterministic=not training
+                self.heads, self.precision, dropout_rate=self.dropout, deterministic=not training
             )
-            x = nn.LayerNorm(epsilon=1e-5)(x + drop(attention(x, mask=present[:, None, None, :])))
-            hidden = drop(nn.relu(nn.Dense(self.width)(x)))
-            x = nn.LayerNorm(epsilon=1e-5)(x + drop(nn.Dense(self.width)(hidden)))
+            x = norm()(x + drop(attention(x, mask=present[:, None, None, :])))
+            hidden = drop(nn.relu(dense()(x)))
+            x = norm()(x + drop(dense()(hidden)))
         return unit_length(nn.Dense(self.dimension)(x.mean(axis=1, where=present[..., None])))
+
+
+SMALL = Amg(layers=6, width=128, heads=4)  # as many parameters as configs/arms.py's VLAFP
 
 
 def pam_loss(
@@ -62,7 +83,7 @@ def pam_loss(
     overlaps: jax.Array,
     is_anchor: jax.Array,
 ) -> jax.Array:
-    """An angular margin softmax for the crops, and a pull between each anchor and its proxy.
+    """An angular margin softmax for every view, and a pull between each anchor and its proxy.
 
     A crop that holds more of its anchor must win by more. Rows of class -1 take no part.
     """
@@ -72,8 +93,7 @@ def pam_loss(
     angles = jnp.arccos(jnp.clip(own, -1 + 1e-6, 1 - 1e-6)) + _MARGIN + _OVERLAP_MARGIN * overlaps
     logits = _SCALE * jnp.where(is_own, jnp.cos(jnp.minimum(angles, jnp.pi))[:, None], cosines)
     entropies = optax.softmax_cross_entropy(logits, is_own.astype(logits.dtype))
-    is_crop = (classes >= 0) & ~is_anchor
-    return entropies.mean(where=is_crop) + _ALIGNMENT_WEIGHT * (1 - own).mean(where=is_anchor)
+    return entropies.mean(where=classes >= 0) + _ALIGNMENT_WEIGHT * (1 - own).mean(where=is_anchor)
 
 
 def random_crops(key: jax.Array, is_anchor: jax.Array, windows: int) -> jax.Array:
@@ -86,15 +106,17 @@ def random_crops(key: jax.Array, is_anchor: jax.Array, windows: int) -> jax.Arra
     return (offsets >= 0) & (offsets < lengths[:, None])
 
 
-@dataclass(frozen=True)
+@dataclass
 class AmgLearner:
     """The first stage rides in the parameters, with no gradient, so one file holds both."""
 
     config: TrainConfig
     first_stage: Params
-    recordings: int  # in the training audio: each has a proxy
+    recordings: int = 0  # above 0, the most classes
     model: Amg = field(default_factory=Amg)
     first_model: nafp.Nafp = field(default_factory=nafp.Nafp)
+    vectors_dir: Path | None = None  # keeps the first stage's vectors; by default, the run's folder
+    _proxies: np.ndarray = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         require_fixed_windows(self.config, "amg")
@@ -104,63 +126,99 @@ class AmgLearner:
         if config.segmentation.window_seconds < 1:
             raise ConfigError("amg needs windows of 1 s or more; start from configs/amg.py")
 
+    def batches(self, source: Source, *, row_multiple: int, validating: bool) -> ClassBatches:
+        """With `minutes`, the first stage gets as long again, and so may cover fewer classes."""
+        config, seconds = self.config, 60 * self.config.minutes or math.inf
+        if validating:
+            seconds *= _VALIDATION_TIME_SHARE
+            vectors = self._vectors(source, config.validation_anchors, seconds)
+        else:
+            vectors = self._vectors(source, self.recordings or None, seconds)
+            self._proxies = unit_length(vectors[:, 0].mean(axis=1, dtype=np.float32))
+        draw = jax.jit(random_crops, static_argnums=2)
+        crops = draw(jax.random.key(config.seed), np.zeros(_CROPS, bool), window_count(config))
+        return ClassBatches(
+            config, vectors, np.asarray(crops), row_multiple=row_multiple, in_turn=validating
+        )
+
     def init(self, key: jax.Array, batch: Batch) -> Params:
-        model_key, proxy_key = jax.random.split(key)
-        vectors = jnp.zeros((1, 1, self.first_model.dimension))
-        second = self.model.init(model_key, vectors, jnp.ones((1, 1), bool), training=False)
-        proxies = unit_length(jax.random.normal(proxy_key, (self.recordings, self.model.dimension)))
-        return {"first": self.first_stage, "second": second["params"], "proxies": proxies}
+        """Each proxy starts at the mean of its excerpt's vectors, which `batches` has found."""
+        init = jax.jit(partial(self.model.init, training=False))
+        second = init(key, batch.rows.mel[:1], batch.rows.members[:1, 0])["params"]
+        # Repeated or cut short, where the two stages' dimensions differ.
+        proxies = self._proxies.take(np.arange(self.model.dimension), axis=1, mode="wrap")
+        return {"first": self.first_stage, "second": second, "proxies": proxies}
 
     def embed(self, params: Params, rows: PackedRows) -> jax.Array:
-        vectors = self._first_stage(params, jnp.asarray(rows.mel))
-        return _merge_all(params, vectors, self.model)[:, None]
+        return self._merge(params, rows, None)[:, None]
 
     def loss(self, params: Params, batch: Batch, key: jax.Array) -> jax.Array:
-        crop_key, dropout_key = jax.random.split(key)
-        vectors = self._first_stage(params, jnp.asarray(batch.rows.mel))
         is_anchor, classes = jnp.ravel(batch.is_anchor), jnp.ravel(batch.recordings)
-        present = random_crops(crop_key, is_anchor, vectors.shape[1])
-        merged = self.model.apply(
-            {"params": params["second"]}, vectors, present, training=True, rngs=dropout_key
+        merged, overlaps = (
+            self._merge(params, batch.rows, key),
+            jnp.mean(batch.rows.members, (1, 2)),
         )
-        overlaps = present.mean(axis=1)
-        return pam_loss(jnp.asarray(merged), params["proxies"], classes, overlaps, is_anchor)
+        return pam_loss(merged, params["proxies"], classes, overlaps, is_anchor)
 
     def save(self, params: Params, workdir: Path) -> Path:
         return save_params({name: params[name] for name in ("first", "second")}, "amg", workdir)
 
-    def _first_stage(self, params: Params, mel: jax.Array) -> jax.Array:
-        """Each row's 1 s windows, half a second apart, through NAFP: [n, w, 128]."""
-        length = FRONT_END.to_frames(1.0)
-        count = round(2 * mel.shape[1] / length) - 1
-        starts = np.linspace(0, mel.shape[1] - length, count).astype(int)
-        windows = mel[:, starts[:, None] + np.arange(length)].reshape(-1, length, mel.shape[2])
-        groups = -(-len(windows) // _WINDOWS_AT_ONCE)
-        grouped = jnp.resize(windows, (groups, -(-len(windows) // groups), *windows.shape[1:]))
-        frozen = jax.lax.stop_gradient(params["first"])
-        vectors = jax.lax.map(lambda part: nafp.embed_mel(frozen, part, self.first_model), grouped)
-        return jnp.concatenate(vectors)[: len(windows)].reshape(len(mel), count, -1)
+    def _merge(self, params: Params, rows: PackedRows, dropout_key: jax.Array | None) -> jax.Array:
+        model = self.model.clone(precision=precision_of(self.config))
+        variables, training = {"params": params["second"]}, dropout_key is not None
+        return jnp.asarray(
+            model.apply(
+                variables, rows.mel, rows.members[:, 0], training=training, rngs=dropout_key
+            )
+        )
+
+    @cached_property
+    def _first_method(self) -> MelMethod:
+        return MelMethod(partial(nafp.embed_mel, model=self.first_model), self.first_stage)
+
+    def _vectors(self, source: Source, most: int | None, seconds: float) -> np.ndarray:
+        """Kept on disk: a resumed run must meet the classes that its proxies stand for."""
+        config = self.config
+        settings = config.seed, config.segmentation, config.augmentation, most
+        digest = hashlib.sha256(repr(settings).encode())
+        for array in source.audio.bounds, *jax.tree.leaves(self.first_stage):
+            digest.update(np.asarray(array).tobytes())
+        folder = self.vectors_dir or Path(config.workdir)
+        path = folder / f"first-stage-{digest.hexdigest()[:16]}.npy"
+        if not path.exists():
+            encode = self._first_method.encode
+            vectors = first_stage_vectors(config, source, encode, most=most, seconds=seconds)
+            draft = path.with_suffix(f".{jax.process_index()}.npy")
+            np.save(draft, vectors)
+            draft.replace(path)
+        return np.asarray(np.load(path))
 
 
-def _merge_all(params: Params, vectors: jax.Array, model: Amg) -> jax.Array:
-    present = jnp.ones(vectors.shape[:2], bool)
-    return jnp.asarray(model.apply({"params": params["second"]}, vectors, present, training=False))
+@jax.jit
+def _merge_singles(params: Params, vectors: jax.Array) -> jax.Array:
+    model, present = Amg.holding(params), jnp.ones((len(vectors), 1), bool)
+    return jnp.asarray(model.apply({"params": params}, vectors[:, None], present, training=False))
 
 
-class AmgMethod(Method):
+class AmgMethod(Batched):
     """A 1 s window is a sequence of one first-stage vector. The count is the second stage's."""
 
     def __init__(self, params: Params, first_stage: Method) -> None:
-        self._first_stage, self._params = first_stage, jax.device_put({"second": params["second"]})
-        self._merge = jax.jit(lambda params, vectors: _merge_all(params, vectors[:, None], Amg()))
-        self.parameters = count_parameters(params["second"])
+        self._first_stage = first_stage
+        self._merge = partial(_merge_singles, jax.device_put(params["second"]))
+        self.parameters, self.device = count_parameters(params["second"]), jax_device()
 
     def embed(self, windows: np.ndarray) -> np.ndarray:
-        vectors = self._first_stage.embed(windows)
-        shape = -(-len(vectors) // _MERGED_AT_ONCE), _MERGED_AT_ONCE, vectors.shape[1]
-        merged = [self._merge(self._params, part) for part in np.resize(vectors, shape)]
-        return np.concatenate(merged)[: len(vectors)]
+        return in_fixed_batches(self._merge, self._first_stage.embed(windows))
+
+    def features(self, windows: np.ndarray) -> np.ndarray:
+        return window_mels(windows, FRONT_END)
+
+    def encode(self, features: np.ndarray) -> np.ndarray:
+        first = self._first_stage
+        assert isinstance(first, Batched)
+        return in_fixed_batches(self._merge, first.encode(features))
 
 
-def as_method(params: Params) -> Method:
+def as_method(params: Params) -> AmgMethod:
     return AmgMethod(params, nafp.as_method(params["first"]))

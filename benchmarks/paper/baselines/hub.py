@@ -1,15 +1,15 @@
 """General audio models as released, through `transformers`. Needs the `hub` extra."""
 
+import importlib.util
 from typing import Any, NamedTuple
 
 import numpy as np
 import soxr
 
-from benchmarks.paper.baselines.method import Method
+from benchmarks.paper.baselines.batched import CPU, Batched
 from benchmarks.paper.workload import SAMPLE_RATE
+from vlafp_jax.datasets.download import is_offline
 from vlafp_jax.errors import ConfigError, WeightsError
-
-_WINDOWS_AT_ONCE = 8
 
 
 class HubModel(NamedTuple):
@@ -55,7 +55,11 @@ _PUBLISHED_SIZES: dict[str, dict[str, Any]] = {
 }
 
 
-class HubMethod(Method):
+def has_hub_extra() -> bool:
+    return all(map(importlib.util.find_spec, ("torch", "transformers")))
+
+
+class HubMethod(Batched):
     """The vector is the flattened logits, as in the paper, or else the mean hidden state."""
 
     def __init__(self, model: Any, extractor: Any) -> None:
@@ -65,45 +69,52 @@ class HubMethod(Method):
         if model.config.model_type == "whisper":
             model = _one_second_encoder(model.encoder, extractor)
             self._options = {"max_length": extractor.sampling_rate}
-        self._device = "cuda" if torch.cuda.is_available() else "cpu"
-        self._model = model.eval().to(self._device)
+        self._place = "cuda" if torch.cuda.is_available() else "cpu"
+        self.device = torch.cuda.get_device_name() if self._place == "cuda" else CPU
+        torch.backends.cuda.matmul.allow_tf32 = True  # as JAX multiplies float32 on a GPU
+        self._model = model.eval().float().to(self._place)
         self.parameters = sum(parameter.numel() for parameter in model.parameters())
 
     @classmethod
     def load(cls, kind: str, source: str = "") -> "HubMethod":
         """From `source`, a hub name or a folder; by default, the model that the paper names."""
-        model_class, extractor_class = _classes(kind)
-        source = source or HUB_MODELS[kind].name
+        model_class, _ = classes = _classes(kind)
+        source, options = source or HUB_MODELS[kind].name, {"local_files_only": is_offline()}
         try:
-            found = _transformers().AutoConfig.from_pretrained(source).model_type
+            found = _transformers().AutoConfig.from_pretrained(source, **options).model_type
             if found != model_class.config_class.model_type:
                 raise ValueError(f"it is a {found} model")
-            return cls(model_class.from_pretrained(source), extractor_class.from_pretrained(source))
+            method = cls(*(each.from_pretrained(source, **options) for each in classes))
         except (OSError, ValueError) as error:
             cause = str(error).partition("\n")[0]
+            if is_offline() and isinstance(error, OSError):
+                cause = "there is no copy here, and VLAFP_OFFLINE is set"
             raise WeightsError(
                 f"{source}: cannot be loaded as {kind} ({cause}); "
                 f"check the connection, or name a saved copy with {kind}=DIR"
             ) from error
+        method.origin = source
+        return method
 
     @classmethod
     def random(cls, kind: str) -> "HubMethod":
-        """The published size with random weights: good for timing only."""
+        """The published size with random weights: good for times and sizes only."""
         model_class, extractor_class = _classes(kind)
         config = model_class.config_class(**_PUBLISHED_SIZES.get(kind, {}))
-        return cls(model_class(config), extractor_class())
+        method = cls(model_class(config), extractor_class())
+        method.origin = "random"
+        return method
 
-    def embed(self, windows: np.ndarray) -> np.ndarray:
-        firsts = range(0, len(windows), _WINDOWS_AT_ONCE)
-        return np.concatenate([self._embed(windows[i : i + _WINDOWS_AT_ONCE]) for i in firsts])
-
-    def _embed(self, windows: np.ndarray) -> np.ndarray:
-        import torch
-
+    def features(self, windows: np.ndarray) -> np.ndarray:
         rate = self._extractor.sampling_rate
         audio = [soxr.resample(window, SAMPLE_RATE, rate) for window in windows]
-        inputs = self._extractor(audio, sampling_rate=rate, return_tensors="pt", **self._options)
-        values = inputs[self._model.main_input_name].to(self._device, self._model.dtype)
+        inputs = self._extractor(audio, sampling_rate=rate, return_tensors="np", **self._options)
+        return np.asarray(inputs[self._model.main_input_name], np.float32)
+
+    def encode(self, features: np.ndarray) -> np.ndarray:
+        import torch
+
+        values = torch.from_numpy(features).to(self._place)
         with torch.inference_mode():
             output = self._model(values)
         vectors = output.logits.flatten(1) if "logits" in output else output[0].mean(1)

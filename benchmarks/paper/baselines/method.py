@@ -1,6 +1,8 @@
 """The one interface through which every benchmark sees every method."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
@@ -8,6 +10,8 @@ from benchmarks.paper.workload import SAMPLE_RATE
 
 WINDOW = SAMPLE_RATE
 HOP = SAMPLE_RATE // 2
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def fixed_windows(samples: np.ndarray) -> np.ndarray:
@@ -25,6 +29,8 @@ class Method(ABC):
     """Audio is mono float32 at 8 kHz. Only `embed` is required."""
 
     parameters: int = 0
+    origin: str = ""  # of its weights, for the tables
+    paper_name: str = ""  # of the same method in the paper, whose figures then stand beside it
 
     @abstractmethod
     def embed(self, windows: np.ndarray) -> np.ndarray:
@@ -42,3 +48,7 @@ class Method(ABC):
     def fingerprint_windows(self, samples: np.ndarray) -> np.ndarray:
         """The unit vectors of the fixed windows, whatever the method's own segments are."""
         return unit_rows(self.embed(fixed_windows(samples)))
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """How a benchmark goes through its audio with this method: in order, on one thread."""
+        return map(function, items)

@@ -18,12 +18,13 @@ from benchmarks.paper.baselines.trained import (
     save_params,
 )
 from vlafp_jax.errors import ConfigError
+from vlafp_jax.model.fast import compiled
+from vlafp_jax.model.loss import supcon_loss
 from vlafp_jax.model.ops import unit_length
 from vlafp_jax.model.packing import PackedRows
 from vlafp_jax.training.batches import Batch
 from vlafp_jax.training.config import TrainConfig
-from vlafp_jax.training.learner import Params
-from vlafp_jax.training.loss import supcon_loss
+from vlafp_jax.training.learner import Params, precision_of
 
 FRAMES = 32
 _TIME_STRIDES = (2, 2, 2, 2, 1, 2, 1, 2)
@@ -52,13 +53,16 @@ def _as_product(x: jax.Array, kernel: jax.Array, axis: int, stride: int) -> jax.
     return flat.reshape(*patches.shape[:-1], -1)
 
 
+def _as_convolution(x: jax.Array, kernel: jax.Array, axis: int, stride: int) -> jax.Array:
+    strides, layout = (stride, 1) if axis == 1 else (1, stride), ("NHWC", "HWIO", "NHWC")
+    return jax.lax.conv_general_dilated(x, kernel, strides, "SAME", dimension_numbers=layout)
+
+
 @partial(jax.custom_jvp, nondiff_argnums=(2, 3))
 def _convolve(x: jax.Array, kernel: jax.Array, axis: int, stride: int) -> jax.Array:
     """On a CPU, XLA's own convolution beats a matrix product only forwards, on a large plane."""
-    if x.shape[1] * x.shape[2] < _LARGE_PLANE:
-        return _as_product(x, kernel, axis, stride)
-    strides, layout = (stride, 1) if axis == 1 else (1, stride), ("NHWC", "HWIO", "NHWC")
-    return jax.lax.conv_general_dilated(x, kernel, strides, "SAME", dimension_numbers=layout)
+    convolve = _as_product if x.shape[1] * x.shape[2] < _LARGE_PLANE else _as_convolution
+    return convolve(x, kernel, axis, stride)
 
 
 @_convolve.defjvp
@@ -78,22 +82,29 @@ class Conv(nn.Module):
         shape = (*((3, 1) if self.axis == 1 else (1, 3)), x.shape[-1], self.channels)
         kernel = self.param("kernel", nn.initializers.glorot_uniform(), shape)
         bias = self.param("bias", nn.initializers.zeros, self.channels)
-        return _convolve(x, kernel, self.axis, self.stride) + bias
+        convolve = _as_convolution if compiled.has_accelerator() else _convolve
+        return convolve(x, kernel.astype(x.dtype), self.axis, self.stride) + bias.astype(x.dtype)
 
 
 class Nafp(nn.Module):
     channels: tuple[int, ...] = (128, 128, 256, 256, 512, 512, 1024, 1024)
     dimension: int = 128
     head_width: int = 32
+    precision: str = "float32"  # of the convolutions
+
+    @classmethod
+    def holding(cls, params: Params) -> "Nafp":
+        """The model of the size that these parameters have."""
+        channels = (len(params[f"Conv_{2 * i}"]["bias"]) for i in range(len(_TIME_STRIDES)))
+        return cls(tuple(channels), *params["hidden_bias"].shape)
 
     @nn.compact
     def __call__(self, spectrograms: jax.Array) -> jax.Array:
-        x = spectrograms[..., None]
+        x, whole = spectrograms[..., None].astype(self.precision), (1, 2, 3)
         for channels, time_stride in zip(self.channels, _TIME_STRIDES, strict=True):
             for axis, stride in (2, time_stride), (1, 2):
                 x = nn.elu(Conv(channels, axis, stride)(x))
-                whole = (1, 2, 3)
-                x = nn.LayerNorm(epsilon=1e-3, reduction_axes=whole, feature_axes=whole)(x)
+                x = nn.LayerNorm(1e-3, x.dtype, reduction_axes=whole, feature_axes=whole)(x)
         groups = x.reshape(len(x), self.dimension, -1)
         hidden = nn.elu(self._grouped(groups, self.head_width, "hidden"))
         return unit_length(self._grouped(hidden, 1, "out")[..., 0])
@@ -104,6 +115,9 @@ class Nafp(nn.Module):
         kernel = self.param(f"{name}_kernel", init, (*x.shape[1:], width))
         bias = self.param(f"{name}_bias", nn.initializers.zeros, (x.shape[1], width))
         return jnp.einsum("ngc,gcw->ngw", x, kernel) + bias
+
+
+SMALL = Nafp((8, 16, 32, 32, 64, 64, 96, 256))  # as many parameters as configs/arms.py's VLAFP
 
 
 def mask_spectrograms(spectrograms: jax.Array, key: jax.Array) -> jax.Array:
@@ -134,16 +148,20 @@ class NafpLearner:
                 "or add --first_stage to train amg"
             )
 
+    @property
+    def _in_precision(self) -> Nafp:
+        return self.model.clone(precision=precision_of(self.config))
+
     def init(self, key: jax.Array, batch: Batch) -> Params:
-        return self.model.init(key, log_mel(jnp.asarray(batch.rows.mel[:1])))["params"]
+        return jax.jit(self.model.init)(key, jnp.zeros((1, FRONT_END.bands, FRAMES)))["params"]
 
     def embed(self, params: Params, rows: PackedRows) -> jax.Array:
-        return embed_mel(params, jnp.asarray(rows.mel), self.model)[:, None]
+        return embed_mel(params, jnp.asarray(rows.mel), self._in_precision)[:, None]
 
     def loss(self, params: Params, batch: Batch, key: jax.Array) -> jax.Array:
         """With one positive for each anchor, the supervised contrastive loss is NT-Xent."""
         masked = mask_spectrograms(log_mel(jnp.asarray(batch.rows.mel)), key)
-        vectors = jnp.asarray(self.model.apply({"params": params}, masked))
+        vectors = jnp.asarray(self._in_precision.apply({"params": params}, masked))
         return supcon_loss(vectors, jnp.ravel(batch.labels), self.config.optimisation.temperature)
 
     def save(self, params: Params, workdir: Path) -> Path:
@@ -151,7 +169,7 @@ class NafpLearner:
 
 
 def embed_mel(params: Params, mel: jax.Array, model: Nafp | None = None) -> jax.Array:
-    return jnp.asarray((model or Nafp()).apply({"params": params}, log_mel(mel)))
+    return jnp.asarray((model or Nafp.holding(params)).apply({"params": params}, log_mel(mel)))
 
 
 def as_method(params: Params) -> MelMethod:

@@ -1,24 +1,32 @@
 """Train NAFP or AMG in the loop that trains VLAFP."""
 
+from pathlib import Path
+
 from absl import flags
 
-from benchmarks.paper.baselines.amg import AmgLearner
-from benchmarks.paper.baselines.nafp import NafpLearner
+from benchmarks.paper.baselines import amg, nafp
 from benchmarks.paper.baselines.trained import load_params
 from vlafp_jax.training import recipe
 from vlafp_jax.training.config import TrainConfig
 from vlafp_jax.training.loop import Trained, train
-from vlafp_jax.training.sources import load_sources
 
 
-def train_baseline(config: TrainConfig, first_stage: str = "") -> Trained:
+def train_baseline(
+    config: TrainConfig,
+    first_stage: str = "",
+    *,
+    small: bool = False,
+    vectors_dir: Path | None = None,
+) -> Trained:
     """AMG over the NAFP in `first_stage` if there is one, else NAFP."""
     if not first_stage:
-        return train(config, NafpLearner(config))
-    frozen, sources = load_params(first_stage, "nafp"), load_sources(config)
-    return train(config, AmgLearner(config, frozen, sources.training.recordings), sources=sources)
+        first = nafp.NafpLearner(config, nafp.SMALL if small else nafp.Nafp())
+        return train(config, first)
+    frozen = load_params(first_stage, "nafp")
+    model, first_model = amg.SMALL if small else amg.Amg(), nafp.Nafp.holding(frozen)
+    second = amg.AmgLearner(config, frozen, 0, model, first_model, vectors_dir)
+    return train(config, second)
 
 
 def main() -> None:
-    config = recipe.override(recipe.load_recipe(flags.FLAGS.config), recipe.flag_overrides())
-    print(train_baseline(config, flags.FLAGS.first_stage).weights_path)
+    print(train_baseline(recipe.recipe_from_flags(), flags.FLAGS.first_stage).weights_path)

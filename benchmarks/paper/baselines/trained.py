@@ -7,10 +7,9 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from benchmarks.paper.baselines.method import Method
-from vlafp_jax.audio.frames import compute_frames
+from benchmarks.paper.baselines.batched import Batched, batch_size, jax_device, window_mels
 from vlafp_jax.errors import ConfigError, WeightsError
-from vlafp_jax.model.fast.compiled import has_accelerator, padded_rows
+from vlafp_jax.model.fast.compiled import keep_compiled_programs
 from vlafp_jax.schema import flatten, unflatten
 from vlafp_jax.settings import FrontEnd
 from vlafp_jax.training.config import TrainConfig
@@ -47,26 +46,32 @@ def load_params(path: str | Path, model: str) -> Params:
         raise WeightsError(f"{path}: written by a newer release; upgrade vlafp-jax")
     if stored_model != model:
         raise WeightsError(f"{path}: holds {stored_model}; {remedy}")
-    return unflatten(arrays)
+    return unflatten({name: values.astype(np.float32) for name, values in arrays.items()})
 
 
 def count_parameters(params: Params) -> int:
     return sum(leaf.size for leaf in jax.tree.leaves(params))
 
 
-class MelMethod(Method):
-    """Runs a function from (params, mel power [n, frames, bands]) to vectors, in batches."""
+def in_fixed_batches(apply: Callable[[np.ndarray], jax.Array], inputs: np.ndarray) -> np.ndarray:
+    """The last batch is filled up, so that `apply` compiles once."""
+    size, parts = batch_size(jax_device()), []
+    for first in range(0, len(inputs), size):
+        batch = inputs[first : first + size]
+        parts.append(apply(batch if len(batch) == size else batch[np.arange(size) % len(batch)]))
+    return np.concatenate(parts)[: len(inputs)]
+
+
+class MelMethod(Batched):
+    """Runs a function from (params, mel power [n, frames, bands]) to vectors."""
 
     def __init__(self, apply: Callable[[Params, jax.Array], jax.Array], params: Params) -> None:
+        keep_compiled_programs()
         self._apply, self._params = jax.jit(apply), jax.device_put(params)
-        self._batch = 128 if has_accelerator() else 10
-        self.parameters = count_parameters(params)
+        self.parameters, self.device = count_parameters(params), jax_device()
 
-    def embed(self, windows: np.ndarray) -> np.ndarray:
-        parts = []
-        for first in range(0, len(windows), self._batch):
-            chosen = windows[first : first + self._batch]
-            mel = np.stack([compute_frames(window, FRONT_END).mel for window in chosen])
-            rows = padded_rows(len(mel), self._batch) if has_accelerator() else self._batch
-            parts.append(self._apply(self._params, np.resize(mel, (rows, *mel.shape[1:]))))
-        return np.concatenate(parts)[: len(windows)]
+    def features(self, windows: np.ndarray) -> np.ndarray:
+        return window_mels(windows, FRONT_END)
+
+    def encode(self, features: np.ndarray) -> np.ndarray:
+        return in_fixed_batches(lambda mel: self._apply(self._params, mel), features)

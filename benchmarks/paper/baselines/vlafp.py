@@ -3,17 +3,17 @@
 import numpy as np
 import soxr
 
-from benchmarks.paper.baselines.method import Method
+from benchmarks.paper.baselines.batched import Batched, jax_device, window_mels
 from benchmarks.paper.workload import SAMPLE_RATE
-from vlafp_jax.audio.frames import Frames, compute_frames
+from vlafp_jax.audio.frames import Framer, bounded_blocks
 from vlafp_jax.model.fast import compiled
 from vlafp_jax.model.fast.embedder import Embedder
 from vlafp_jax.model.weights import Weights
-from vlafp_jax.segment import segment_frames
+from vlafp_jax.segment import make_segmenter
 from vlafp_jax.settings import Segmentation
 
 
-class Vlafp(Method):
+class Vlafp(Batched):
     """Unlike the commands it keeps silent segments, so that all methods are scored on all audio."""
 
     def __init__(self, weights: Weights, segmentation: Segmentation | None = None) -> None:
@@ -21,23 +21,29 @@ class Vlafp(Method):
         self._segmentation = segmentation or weights.segmentation
         backend = compiled.CompiledBackend(weights) if compiled.has_accelerator() else None
         self._embedder = Embedder(weights, backend)
-        self.parameters = weights.parameter_count
+        self.parameters, self.device = weights.parameter_count, jax_device()
 
-    def embed(self, windows: np.ndarray) -> np.ndarray:
-        return self._embedder.embed_segments([self._frames(window).mel for window in windows])
+    def features(self, windows: np.ndarray) -> np.ndarray:
+        if self._front_end.sample_rate != SAMPLE_RATE:
+            windows = soxr.resample(windows.T, SAMPLE_RATE, self._front_end.sample_rate).T
+        return window_mels(windows, self._front_end)
+
+    def encode(self, features: np.ndarray) -> np.ndarray:
+        return self._embedder.embed_segments(list(features))
 
     def segment(self, samples: np.ndarray) -> np.ndarray:
-        return self._front_end.to_seconds(self._spans(self._frames(samples)))
+        return self._front_end.to_seconds(self._mel_and_spans(samples)[1])
 
     def fingerprint(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        frames = self._frames(samples)
-        spans = self._spans(frames)
-        return self._embedder.embed(frames.mel, spans), self._front_end.to_seconds(spans)
+        mel, spans = self._mel_and_spans(samples)
+        return self._embedder.embed(mel, spans), self._front_end.to_seconds(spans)
 
-    def _spans(self, frames: Frames) -> np.ndarray:
-        return segment_frames(frames, self._segmentation, self._front_end)
-
-    def _frames(self, samples: np.ndarray) -> Frames:
-        if self._front_end.sample_rate != SAMPLE_RATE:
-            samples = soxr.resample(samples, SAMPLE_RATE, self._front_end.sample_rate)
-        return compute_frames(samples, self._front_end)
+    def _mel_and_spans(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        front_end, mels, spans = self._front_end, [], []
+        if front_end.sample_rate != SAMPLE_RATE:
+            samples = soxr.resample(samples, SAMPLE_RATE, front_end.sample_rate)
+        framer, segmenter = Framer(front_end), make_segmenter(self._segmentation, front_end)
+        for frames in map(framer.feed, bounded_blocks([samples, framer.closing_silence()])):
+            mels.append(frames.mel)
+            spans.append(segmenter.feed(frames))
+        return np.concatenate(mels), np.concatenate([*spans, segmenter.finish()])

@@ -9,7 +9,6 @@ from benchmarks.common import command
 from benchmarks.common.command import FLAGS
 from benchmarks.common.results import Table, write_result
 from benchmarks.paper import runtime_table
-from benchmarks.paper.setup_flags import setup_from_flags
 from benchmarks.product.speed import commands, encoders, stages
 from vlafp_jax import datasets
 from vlafp_jax.audio.decode import load_audio
@@ -68,6 +67,5 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             for table in measure_speed(music, Path(folder)).values():
                 print(table.markdown(), end="\n\n")
-    if methods := command.listed("methods"):
-        table = runtime_table.run(setup_from_flags(), methods, Path(FLAGS.results_dir), FLAGS.name)
-        print(table.markdown())
+    if command.listed("methods"):
+        runtime_table.main()

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 from pathlib import Path
 
@@ -34,7 +35,7 @@ def test_the_budget_sets_the_steps_and_the_best_pilot_the_rate(tmp_path):
 def test_amg_gets_the_nafp_of_the_result_file_whatever_this_computers_pace(tmp_path, monkeypatch):
     runs = []
 
-    def train(config, first_stage=""):
+    def train(config, first_stage="", **options):
         workdir = Path(config.workdir)
         workdir.mkdir(parents=True)
         line = {"step": config.steps, "loss": 1, "seconds_per_step": 1, "hit_rate": 0.5}
@@ -43,10 +44,31 @@ def test_amg_gets_the_nafp_of_the_result_file_whatever_this_computers_pace(tmp_p
         return Trained({}, workdir / "weights.npz", config.steps, 1)
 
     monkeypatch.setattr(arms, "train_baseline", train)
-    finished = {"nafp": {"steps": 7, "learning_rate": 0.25, "pilots": {}}}
-    assert arms.train_arm("amg", {}, tmp_path, 2, finished).record["steps"] == 120
-    assert runs[0] == (7, 0.25, "")
-    assert {run[2] for run in runs[1:]} == {str(tmp_path / "nafp/main-7/weights.npz")}
+    finished = {"nafp": {"steps": 70, "learning_rate": 0.25, "pilots": {}}}
+    assert arms.train_arm("amg", {}, tmp_path, 2, finished).record["steps"] == 14
+    assert runs[0] == (70, 0.25, "")
+    assert {run[2] for run in runs[1:]} == {str(tmp_path / "nafp/main-70/weights.npz")}
+
+
+def test_later_arms_get_the_first_ones_steps_and_nafp_gets_vlafps_very_examples(
+    tmp_path, monkeypatch
+):
+    last = {}
+
+    def train(config, **options):
+        workdir = Path(config.workdir)
+        workdir.mkdir(parents=True)
+        line = {"step": config.steps, "loss": 1, "seconds_per_step": 9, "hit_rate": 0.5}
+        (workdir / "metrics.jsonl").write_text(json.dumps(line))
+        last[workdir.parent.name] = dataclasses.replace(config, workdir="")
+        return Trained({}, workdir / "weights.npz", config.steps, 1)
+
+    monkeypatch.setattr(arms, "train_baseline", train)
+    monkeypatch.setattr(arms, "train", train)
+    for arm in "vlafp-fixed", "nafp":
+        arms.train_arm(arm, {}, tmp_path, 2, {"vlafp-entropy": {"steps": 70}})
+    assert last["nafp"] == last["vlafp-fixed"]
+    assert (last["nafp"].steps, last["nafp"].augmentation.jitter_seconds) == (70, 0.2)
 
 
 def test_pairing_cancels_what_the_clips_share():

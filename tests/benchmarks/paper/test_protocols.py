@@ -1,11 +1,13 @@
 """The protocols, with methods whose scores are known beforehand."""
 
 import dataclasses
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+import soundfile
 
 from benchmarks.common.results import ROOT
 from benchmarks.paper import cbr, dtr, kws, storage
@@ -51,6 +53,53 @@ def test_the_oracle_is_perfect_at_dtr(setup):
     assert (row["clips"], row["segments"]) == (24, 24 * 7)
     rates = {k: (rate["value"], rate["queries"]) for k, rate in row["hit_rates"].items()}
     assert rates == {"1": (1, 12 * 7), "2": (1, 12 * 5), "3": (1, 12 * 3)}
+
+
+def test_dtr_shifts_its_queries_by_up_to_200_ms_unless_they_are_to_be_aligned(tmp_path):
+    for number in range(40):
+        write_audio(tmp_path / f"{number}.wav", 1.0 * (np.arange(2 * RATE) == 6000))
+
+    def shifts(**changes):
+        plain = Setup("folder", audio_dir=str(tmp_path), noise=False, rooms=False, **changes)
+        return np.argmax(dtr.distorted_targets(Workload(plain)), axis=1) - 6000
+
+    assert -1600 <= shifts().min() < -1200 and 1200 < shifts().max() <= 1600
+    assert not shifts(aligned=True).any()
+
+
+def test_nafps_set_is_queried_with_its_stored_queries(setup, tmp_path):
+    shutil.copytree(setup.data_dir, tmp_path, dirs_exist_ok=True)
+    for number, (own, stored) in enumerate([(500, 500), (700, 700), (900, 500)]):
+        write_audio(tmp_path / f"music/test-query-db-500-30s/db/000/{number}.wav", tone(own, 2))
+        write_audio(
+            tmp_path / f"music/test-query-db-500-30s/query/000/{number}.wav", tone(stored, 2)
+        )
+
+    def hit_rate(**changes):
+        task = dtr.make_task(Workload(Setup("fma", str(tmp_path), dummies=0, **changes)))
+        return task.measure(Oracle())["hit_rates"]["1"]["value"], task.data["summary"].split("; ")[
+            1
+        ]
+
+    assert hit_rate() == (pytest.approx(2 / 3), "NAFP's stored queries")
+    assert hit_rate(aligned=True) == (1, "queries on the database's grid")
+
+
+def test_broadcasts_are_built_once_for_all_methods_and_tables(setup, monkeypatch):
+    shared, built = workload(setup, clips=3), []
+    distort = shared.distort
+    monkeypatch.setattr(shared, "distort", lambda *a, **k: built.append(1) or distort(*a, **k))
+    for benchmark in cbr, cbr, storage:
+        benchmark.make_task(shared).measure(Guesser())
+    assert len(built) == 3
+
+
+def test_a_response_of_several_microphones_is_its_first_ones(setup, tmp_path):
+    (tmp_path / "ir/test").mkdir(parents=True)
+    soundfile.write(tmp_path / "ir/test/array.wav", 0.5 * np.eye(400)[:, [0, 99, 300]], RATE)
+    rooms = Workload(Setup(data_dir=str(tmp_path), noise=False))
+    heard, _ = rooms.distort(np.eye(1000, dtype="f4")[0], np.random.default_rng(0), stretch=False)
+    assert np.flatnonzero(np.abs(heard) > 0.01).tolist() == [0]
 
 
 def test_guessing_is_at_chance_at_dtr(setup):
@@ -135,7 +184,7 @@ def test_rows_merge_only_when_the_queries_were_the_same(setup, tmp_path):
     assert run({"guesser": Guesser}, seed=1) == {"b": ["oracle"], "a": ["guesser"]}
 
 
-@pytest.mark.parametrize("specs", [[], ["nafp"], ["shipped"] * 2, ["no.such:Class"], ["os:sep"]])
+@pytest.mark.parametrize("specs", [[], ["nafp-b"], ["shipped"] * 2, ["no.such:Class"], ["os:sep"]])
 def test_wrong_methods_are_refused_before_any_work(specs):
     with pytest.raises(ConfigError):
         parse_methods(specs)

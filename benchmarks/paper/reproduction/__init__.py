@@ -1,0 +1,1 @@
+"""`python -m benchmarks.reproduce`: from nothing to the paper's four tables."""
