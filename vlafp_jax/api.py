@@ -165,9 +165,9 @@ class Catalog:
         """Set some fields of the reference with this name or id. None clears a field."""
         return describing.describe(self._store, [name], fields)[0]
 
-    def import_metadata(self, sheet: StrPath) -> list[Reference]:
-        """Set fields from a CSV or xlsx file that has a row for each reference to change."""
-        return describing.import_sheet(self._store, sheet)
+    def import_metadata(self, sheet: StrPath, *, encoding: str | None = None) -> list[Reference]:
+        """Set fields from a spreadsheet that has a row for each reference to change."""
+        return describing.import_sheet(self._store, sheet, encoding=encoding)
 
     def merge(self, other: StrPath) -> int:
         """Copy in the references of another catalogue, and return how many were new."""

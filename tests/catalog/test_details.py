@@ -122,4 +122,6 @@ def test_damage_is_named_and_indexing_again_mends_it(store, damage):
 )
 def test_tags_are_read(tmp_path, format, codec, isrc):
     tags = {"title": TAGS["title"], "artist": "The Band ", isrc: "gb-aye-06-01498", "genre": "Pop"}
-    assert read_tags(write_tagged(tmp_path / "a", spot("a")[:RATE], format, codec, tags)) == TAGS
+    credits = {"album": "Seasons", "composer": "A. Writer", "publisher": "Notes Ltd"}
+    path = write_tagged(tmp_path / "a", spot("a")[:RATE], format, codec, tags | credits)
+    assert read_tags(path) == TAGS | credits

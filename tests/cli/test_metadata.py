@@ -1,5 +1,7 @@
 """Metadata from tags, flags, sheets and Python."""
 
+import io
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,7 @@ from tests.catalog.test_details import TAGS, write_tagged
 from tests.cli.test_cli import JSON, vlafp  # noqa: F401
 from tests.studio import spot
 from vlafp_jax import Catalog
+from vlafp_jax.cli import main
 
 
 @pytest.fixture
@@ -62,13 +65,57 @@ def test_a_listing_can_be_edited_and_read_back(run):
 
 @pytest.mark.parametrize(
     ("row", "message"),
-    [("z.wav,Acme", "row 3: unknown reference"), ("a,Globex", "row 3: an earlier row")],
+    [
+        ("z.wav,Acme", "row 3: unknown reference"),
+        ("Total Wine.wav,Acme", "row 3: unknown reference"),
+        ("a,Globex", "row 3: an earlier row"),
+    ],
 )
 def test_a_bad_row_changes_nothing(run, row, message):
     Path("m.csv").write_text(f"name,advertiser\na.wav,Acme\n{row}\n")
     result = run("metadata", "catalog", "--from", "m.csv")
     assert (result.status, message in result.err) == (1, True)
     assert not any(listed(run).values())
+
+
+@pytest.mark.parametrize("console", ["ascii", "cp1252"])
+def test_a_listing_that_is_read_back_changes_nothing(run, monkeypatch, console):
+    fields = {"script": "one\ntwo\t\u2028.", "title": "春 é", "note": "'=1;-2", "=sum": "\uff0b1"}
+    with Catalog("catalog") as catalog:
+        catalog.set_metadata("a.wav", fields | {"reference": "b.wav", "file": r"C:\x41"})
+    before, saved = listed(run), io.TextIOWrapper(io.BytesIO(), console)
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", saved)
+        main(["list", "catalog", "--format", "csv"])
+    Path("m.csv").write_bytes(saved.buffer.getvalue())
+    assert "春 é".encode() in saved.buffer.getvalue()
+    assert run("metadata", "catalog", "--from", "m.csv").status == 0
+    assert listed(run) == before
+
+
+@pytest.mark.parametrize(
+    ("saved", "fields"),
+    [
+        ("name,spot_id\na.wav,ACM-001\nTotal,1\n", {"spot_id": "ACM-001"}),
+        ("reference_id,name,advertiser\n,a.wav,Acme\n", {"advertiser": "Acme"}),
+    ],
+)
+def test_the_column_with_known_names_is_the_key(run, saved, fields):
+    Path("m.csv").write_text(saved)
+    assert run("metadata", "catalog", "--from", "m.csv").status == 0
+    assert listed(run)["a.wav"] == fields
+
+
+def test_the_encoding_can_be_given_and_a_garbled_name_points_there(run):
+    Path("m.csv").write_bytes("name,title\na.wav,Ж\n".encode("koi8_r"))
+    run("metadata", "catalog", "--from", "m.csv", "--encoding", "koi8_r")
+    assert listed(run)["a.wav"] == {"title": "Ж"}
+    assert (
+        "is not in utf-8" in run("metadata", "catalog", "--from", "m.csv", "--encoding=utf-8").err
+    )
+    assert "not an encoding" in run("metadata", "catalog", "--from", "m.csv", "--encoding=x").err
+    Path("m.csv").write_bytes("name,title\nЖ.wav,a\n".encode("koi8_r"))
+    assert "give --encoding" in run("metadata", "catalog", "--from", "m.csv").err
 
 
 def test_fields_need_names(run):

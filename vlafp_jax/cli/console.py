@@ -11,6 +11,12 @@ from typing import Any, Self
 from vlafp_jax.output.text import printable
 
 
+def print_in_utf8() -> None:
+    """For a file's worth of names, some of which the console's own encoding may lack."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
 class Console(logging.Handler):
     """Also shows the library's warnings, and counts failures for the exit status."""
 

@@ -31,7 +31,7 @@ def run(arguments: Namespace, console: Console) -> None:
     # A slip in either should show now, not after hours of indexing.
     fields = checked(dict(arguments.fields))
     if arguments.sheet is not None:
-        describing.read_sheet(arguments.sheet)
+        describing.read_sheet(arguments.sheet, encoding=arguments.encoding)
     paths = list(dict.fromkeys(expand(arguments.paths, console.fail)))
     added, unchanged, seconds = 0, 0, 0.0
     with ExitStack() as stack:
@@ -56,7 +56,7 @@ def run(arguments: Namespace, console: Console) -> None:
         describing.describe_files(store, paths, fields)
         if arguments.sheet is not None:
             try:
-                describing.import_sheet(store, arguments.sheet)
+                describing.import_sheet(store, arguments.sheet, encoding=arguments.encoding)
             except SheetError as error:
                 console.fail(error)
     console.note(

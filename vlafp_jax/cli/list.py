@@ -4,7 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from vlafp_jax.cli import options
-from vlafp_jax.cli.console import Console
+from vlafp_jax.cli.console import Console, print_in_utf8
 from vlafp_jax.output.text import clock_time, metadata_text, printable
 from vlafp_jax.output.writers import FORMATS
 
@@ -31,6 +31,7 @@ def run(arguments: Namespace, console: Console) -> None:
         return
     # In CSV each field has a column, so that the file can be edited and given to `vlafp metadata`.
     fields = sorted({field for each in references for field in each.metadata})
+    print_in_utf8()
     writer = FORMATS[arguments.format](sys.stdout, (*REFERENCE_FIELDS, *fields))
     for each in references:
         columns = {field: each.metadata.get(field) for field in fields}

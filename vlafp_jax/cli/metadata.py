@@ -1,6 +1,7 @@
 """Set references' metadata, such as their advertiser, by hand or from a spreadsheet.
 
-Title, artist and ISRC are read from tags on indexing; what is set here takes their place.
+Title, artist, ISRC, album, composer and publisher are read from tags on indexing; what is set here
+takes their place.
 """
 
 from argparse import ArgumentParser, Namespace
@@ -32,7 +33,7 @@ def run(arguments: Namespace, console: Console) -> None:
     changed = []
     with Store.open(arguments.catalog) as store:
         if arguments.sheet:
-            changed += describing.import_sheet(store, arguments.sheet)
+            changed += describing.import_sheet(store, arguments.sheet, encoding=arguments.encoding)
         if arguments.names:
             changed += describing.describe(store, arguments.names, dict(arguments.fields))
     count = len({each.id for each in changed})

@@ -56,7 +56,16 @@ def add_fields(parser: ArgumentParser, sheet_flag: str) -> None:
         sheet_flag,
         dest="sheet",
         metavar="SHEET",
-        help="a CSV or xlsx file with a column `reference` or `name`, and one for each field",
+        help="a spreadsheet with a column `reference` or `name`, and one for each field",
+    )
+    add_encoding(parser, "the sheet")
+
+
+def add_encoding(parser: ArgumentParser, of: str) -> None:
+    parser.add_argument(
+        "--encoding",
+        metavar="NAME",
+        help=f"of {of}, if it is CSV, as in cp1252 (default: detected)",
     )
 
 

@@ -1,6 +1,8 @@
 """Setting references' metadata, by name, by file or from a spreadsheet."""
 
 import os
+import re
+import unicodedata
 from collections.abc import Iterable
 
 from vlafp_jax import sheets
@@ -9,9 +11,11 @@ from vlafp_jax.catalog.descriptions import StrPath
 from vlafp_jax.catalog.storage.naming import canonical
 from vlafp_jax.errors import CatalogError, ConfigError, SheetError
 from vlafp_jax.sheets.references import COLUMNS, Directory
+from vlafp_jax.sheets.table import plain_cell
 
-# An id is surest, where a sheet has both.
-_KEYS = ("reference_id", *COLUMNS)
+_NAMES = [column for column in COLUMNS if column != "reference_id"]
+_KEYS = ("reference_id", *_NAMES)  # An id is surest, where a sheet has both.
+_SPELLED_OUT = re.compile(r"\\x[0-9a-f]{2}|\\u[0-9a-f]{4}")
 
 
 def describe(store: Store, names: Iterable[str], fields: metadata.Changes) -> list[Reference]:
@@ -38,31 +42,37 @@ def describe_files(store: Store, paths: Iterable[str], fields: metadata.Changes)
     return store.set_all_metadata({each.reference_id: fields for each in chosen})
 
 
-def read_sheet(path: StrPath, expected: Iterable[str] = ()) -> list[sheets.Row]:
-    data = sheets.read_file(path)
-    rows = sheets.read_rows(data, str(path), {"reference": _KEYS}, expected=expected)
+def read_sheet(
+    path: StrPath, expected: Iterable[str] = (), *, encoding: str | None = None
+) -> list[sheets.Row]:
+    data, required = sheets.read_file(path), {"reference": _KEYS}
+    rows = sheets.read_rows(data, str(path), required, expected=expected, encoding=encoding)
     if not any(len(row.cells) > 1 for row in rows):
         raise SheetError(f"{path}: has no fields; give each a column, and each reference a row")
     return rows
 
 
-def import_sheet(store: Store, path: StrPath) -> list[Reference]:
+def import_sheet(store: Store, path: StrPath, *, encoding: str | None = None) -> list[Reference]:
     """Apply all of a sheet, or none of it. An empty cell changes nothing."""
     references = {each.reference_id: each for each in store.references()}
     # By name alone: a sheet that gives titles must not also be looked up by them.
     directory = Directory(each.label._replace(metadata={}) for each in references.values())
     changes: dict[str, dict[str, str]] = {}
-    for row in read_sheet(path, directory.names.values()):
-        keys = [key for key in _KEYS if key in row.cells]
-        named = [key for key in keys[: 2 if keys[0] == "reference_id" else 1] if row.cells[key]]
-        ids = next(filter(None, (directory.find(row, key) for key in named or keys[:1])), set())
-        if not ids and row.is_total:
+    rows = read_sheet(path, encoding=encoding)
+    names = directory.best_first(_NAMES, rows)
+    for row in rows:
+        # Beside an id, as in `vlafp list`, a column like `file` is a field.
+        is_listing = "name" in row.cells and row.cells.get("reference_id")
+        keys = [row.column(["reference_id"]), "name" if is_listing else row.column(names)]
+        named = [key for key in keys if key and row.cells[key]] or [*filter(None, keys)]
+        if row.is_total and not any(directory.has(row.cells[key]) for key in named):
             continue
+        ids = next(filter(None, (directory.find(row, key) for key in named)), set())
         if not ids:
             text = row.cells[named[-1]]
             raise row.error(
                 f"unknown reference {text!r}{directory.suggest(text)}; write its name as "
-                "`vlafp list` shows it, or index it"
+                f"`vlafp list` shows it, or index it{row.encoding_hint(text)}"
             )
         (reference_id,) = ids
         given = changes.setdefault(reference_id, {})
@@ -71,10 +81,20 @@ def import_sheet(store: Store, path: StrPath) -> list[Reference]:
                 raise row.error(f"an earlier row gives it another {field}; delete one of them")
     # What merely repeats a tag stays a tag, and so goes on following its file.
     news = {
-        key: dict(item for item in fields.items() if item not in references[key].metadata.items())
+        key: {
+            field: value
+            for field, value in fields.items()
+            if _as_meant(value) != _as_meant(references[key].metadata.get(field, ""))
+        }
         for key, fields in changes.items()
     }
     return store.set_all_metadata(news)
+
+
+def _as_meant(text: str) -> str:
+    """Without what a listing changes: it spells out line breaks, and guards formulas."""
+    text = _SPELLED_OUT.sub(lambda escape: chr(int(escape[0][2:], 16)), text)
+    return unicodedata.normalize("NFC", plain_cell(text))
 
 
 def _fields(row: sheets.Row, keys: list[str]) -> dict[str, str]:

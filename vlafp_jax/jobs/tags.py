@@ -1,4 +1,4 @@
-"""Title, artist and ISRC, from a file's own tags."""
+"""Title, artist, ISRC, album, composer and publisher, from a file's own tags."""
 
 import os
 import re
@@ -8,8 +8,15 @@ from vlafp_jax.audio.stages.open import open_file
 from vlafp_jax.catalog.metadata import MAX_VALUE_CHARACTERS
 from vlafp_jax.errors import AudioError
 
-# FFmpeg's names for each; it passes ID3's frame for the ISRC on as it is.
-_TAGS = {"title": ("title",), "artist": ("artist",), "isrc": ("isrc", "tsrc", "trc")}
+# FFmpeg's names for each; it passes some of ID3's frames on as they are.
+_TAGS = {
+    "title": ("title",),
+    "artist": ("artist",),
+    "isrc": ("isrc", "tsrc", "trc"),
+    "album": ("album",),
+    "composer": ("composer", "tcm"),
+    "publisher": ("publisher", "tpb", "organization"),  # the last is Vorbis's word
+}
 _ISRC = re.compile(r"[A-Z]{2}[A-Z0-9]{3}\d{7}")
 
 

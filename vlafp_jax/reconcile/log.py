@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from vlafp_jax import sheets
 from vlafp_jax.errors import SheetError
 from vlafp_jax.records import Label
-from vlafp_jax.sheets.charsets import decode
+from vlafp_jax.sheets.text import decode
 
 _log = logging.getLogger(__name__)
 
@@ -113,7 +113,7 @@ def parse_log(data: bytes, name: str) -> Log:
 
 
 def _records(data: bytes, name: str) -> Iterator[tuple[str, Any]]:
-    text = "PK" if data.startswith(b"PK") else decode(data, name)
+    text = "PK" if data.startswith(b"PK") else decode(data, name)[0]
     if text.strip() and not text.lstrip().startswith("{"):
         for row in sheets.read_rows(data, name, {column: [column] for column in _COLUMNS}):
             yield row.place, row.cells | {"metadata": None}

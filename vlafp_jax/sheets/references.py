@@ -4,10 +4,10 @@ import difflib
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from vlafp_jax.records import Label
-from vlafp_jax.sheets.table import Row
+from vlafp_jax.sheets.rows import Row
 
 # What the column of references may be called, best first.
 COLUMNS = (
@@ -52,6 +52,14 @@ class Directory:
 
     def has(self, text: str) -> bool:
         return bool(text) and any(spelling in self._spellings for spelling in _tries(text))
+
+    def best_first(self, columns: Iterable[str], rows: Sequence[Row]) -> list[str]:
+        """Of `Spot ID` and `File`, only one may hold names that are known here."""
+
+        def is_useless(column: str) -> bool:
+            return not any(map(self.has, {row.cells.get(column, "") for row in rows}))
+
+        return sorted(columns, key=is_useless)
 
     def suggest(self, text: str) -> str:
         """A remark on the name that `text` is closest to, if there is one."""

@@ -1,60 +1,29 @@
 """Finding a table's header, and the rows under it."""
 
-import csv
-import io
+import logging
+import math
 import os
 import re
-import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 
 from vlafp_jax.errors import SheetError
-from vlafp_jax.sheets.charsets import decode
-from vlafp_jax.sheets.workbook import Lines, read_workbook
+from vlafp_jax.sheets import delimited, workbook
+from vlafp_jax.sheets.rows import Line, Row, Sheet, Table, field_name
+from vlafp_jax.sheets.text import decode
 
-DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 50  # rows
-_OLD_EXCEL = bytes.fromhex("d0cf11e0")
-_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum)\b", re.IGNORECASE)
+_log = logging.getLogger(__name__)
+
+# What a limit on rows allows for each, on average.
+CELLS_PER_ROW, BYTES_PER_ROW = 40, 400
 # What keeps a cell from being run as a formula, in our own files too.
-_FORMULA_GUARD = re.compile(r"""(^|;)'(?=[\s"]*[=+\-@])""")
+_FORMULA_GUARD = re.compile(r"""(^|;)'(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])""")
 
 # For each column that a table must have, the names that it may go by, best first.
 Required = Mapping[str, Sequence[str]]
-
-
-@dataclass(frozen=True)
-class Row:
-    place: str  # file and row, for messages
-    number: int
-    cells: dict[str, str]  # by `field_name`; every named column, in order
-
-    def text(self, column: str) -> str:
-        if not self.cells[column]:
-            raise self.error(f"{column} is empty; fill it in or delete the row")
-        return self.cells[column]
-
-    def column(self, names: Iterable[str]) -> str | None:
-        """The first of `names` that the table has."""
-        return next((name for name in names if name in self.cells), None)
-
-    def get(self, names: Iterable[str]) -> str:
-        return self.cells.get(self.column(names) or "", "")
-
-    @property
-    def is_total(self) -> bool:
-        """Whether it looks like a sum of the rows above. A spot may be called Total too."""
-        return bool(_TOTAL.match(next(filter(None, self.cells.values()), "")))
-
-    def error(self, problem: str) -> SheetError:
-        return SheetError(f"{self.place}: {problem}")
-
-
-def field_name(text: str) -> str:
-    """One spelling for ` Air Date`, `air-date` and `AIR_DATE`."""
-    return "_".join(re.findall(r"[^\s_\-#:*]+", unicodedata.normalize("NFKC", text).casefold()))
 
 
 def read_file(path: str | os.PathLike[str]) -> bytes:
@@ -71,61 +40,69 @@ def read_rows(
     *,
     expected: Iterable[str] = (),
     ragged: bool = False,
+    encoding: str | None = None,
 ) -> list[Row]:
-    """The rows of a CSV or xlsx file, under the header that has every required column.
+    """The rows of `read_sheet`, with a warning for each worksheet that is left out.
 
-    `expected` are names that it may hold, by which an old encoding is recognised. `ragged` lets
-    the last column spill over into further cells.
+    `expected` has no effect, and is there for released callers.
     """
-    if data.startswith(_OLD_EXCEL):
-        raise SheetError(f"{name}: is an old or encrypted Excel file; save it as xlsx or CSV")
-    if data.startswith(b"PK\x03\x04"):
-        sheets = read_workbook(data, name)
-        tables = {
-            f"{name}, sheet {title!r}" if len(sheets) > 1 else name: lines
-            for title, lines in sheets.items()
-        }
+    sheet = read_sheet(data, name, required, ragged=ragged, encoding=encoding)
+    for title, why in sheet.unread.items():
+        _log.warning("%s: the worksheet %r was not read: %s", name, title, why)
+    return [row for table in sheet.tables for row in table.rows]
+
+
+def read_sheet(
+    data: bytes,
+    name: str,
+    required: Required,
+    *,
+    ragged: bool = False,
+    encoding: str | None = None,
+    most_rows: int | None = None,
+    remedy: str = "add one",
+) -> Sheet:
+    """The tables of a CSV file or a workbook whose header has every required column.
+
+    `ragged` lets the last column spill over into further cells. `remedy` is for a missing header.
+    """
+    find_header = partial(_find_header, required=required)
+    parts: Sequence[tuple[str | None, Iterable[Line] | None]]
+    if data.startswith(workbook.SIGNATURES):
+        parts = workbook.read_workbook(data, name, most_rows and most_rows * CELLS_PER_ROW)
+        encoding = None
+    elif most_rows and len(data) > most_rows * BYTES_PER_ROW:
+        raise SheetError(f"{name}: is over {most_rows * BYTES_PER_ROW / 1e6:g} MB; split it")
     else:
-        tables = {name: _split(decode(data, name, expected), name, required)}
-    headers = {place: _find_header(lines, required) for place, lines in tables.items()}
-    found = {place: start for place, start in headers.items() if start is not None}
-    if not found:
-        raise SheetError(f"{name}: no header with the columns {', '.join(required)}; add one")
-    return [
-        row
-        for place, start in found.items()
-        for row in _rows(place, tables[place][start:], required, ragged)
-    ]
+        text, encoding = decode(data, name, encoding)
+        parts = [(None, delimited.split(text, name, find_header))]
+    reader, sheet = _Reader(required, ragged, encoding, most_rows), Sheet([], {}, encoding)
+    widest: list[str] = []
+    for title, given in parts:
+        lines = iter(given or ())
+        head = [*islice(lines, delimited.HEADER_WITHIN)]
+        if (start := find_header(head)) is not None:
+            place = f"{name}, sheet {title!r}" if len(parts) > 1 else name
+            sheet.tables.append(
+                reader.table(place, title, head[:start], chain(head[start:], lines))
+            )
+        elif given is None:
+            sheet.unread[title or name] = "it is hidden"
+        elif head:
+            filled = max(([*filter(None, line.cells)] for line in head), key=len)
+            sheet.unread[title or name] = _lacking(required, filled)
+            widest = max(widest, filled, key=len)
+    if not sheet.tables:
+        raise SheetError(f"{name}: {_lacking(required, widest)}; {remedy}")
+    return sheet
 
 
-def _split(text: str, name: str, required: Required) -> Lines:
-    """Cut at the delimiter that gives the widest header."""
-    lines = io.StringIO(text, newline=None).readlines()
-    widths = {}
-    for delimiter in DELIMITERS:
-        # Line by line, since a title may hold a stray quote.
-        head = [(0, next(_reader([line[:8192]], delimiter), [])) for line in lines[:_HEADER_WITHIN]]
-        if (start := _find_header(head, required)) is not None:
-            widths[start, delimiter] = len(_names(head[start][1]))
-    if not widths:
-        return []
-    start, delimiter = max(widths, key=widths.__getitem__)
-    records: Lines = []
-    try:
-        # The extra line is swallowed if a quote is left open.
-        records.extend(enumerate(_reader([*lines[start:], "\n"], delimiter), start + 1))
-    except csv.Error:
-        records.append((start + len(records) + 1, ["unread"]))
-    if records[-1][1]:
-        raise SheetError(f"{name}, row {records[-1][0]}: a quote is never closed; close it")
-    return records
+def _lacking(required: Required, cells: Sequence[str]) -> str:
+    seen = ", ".join(repr(cell[:40]) for cell in cells[:12])
+    return f"no header with the columns {', '.join(required)}" + (f" (it has {seen})" * bool(seen))
 
 
-def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def _find_header(lines: Lines, required: Required) -> int | None:
+def _find_header(lines: Sequence[Line], required: Required) -> int | None:
     """The first row that fits, unless the next fits better: `Title: March` may stand above."""
 
     def fit(cells: list[str]) -> int:
@@ -133,7 +110,7 @@ def _find_header(lines: Lines, required: Required) -> int | None:
         found = [len(names.intersection(choices)) for choices in required.values()]
         return len(names - {""}) if all(found) else 0
 
-    fits = [fit(cells) for _, cells in islice(lines, _HEADER_WITHIN)]
+    fits = [fit(line.cells) for line in lines]
     first = next((index for index, width in enumerate(fits) if width), None)
     if first is not None and fits[first] <= 2 < max(fits):
         return next(index for index, width in enumerate(fits) if width > 2)
@@ -141,23 +118,56 @@ def _find_header(lines: Lines, required: Required) -> int | None:
 
 
 def _names(cells: Sequence[str]) -> list[str]:
-    names = [*map(field_name, cells)]
+    names = [field_name(plain_cell(cell)) for cell in cells]
     while names and not names[-1]:
         names.pop()
     return names
 
 
-def _rows(table: str, lines: Lines, required: Required, ragged: bool) -> Iterator[Row]:
-    header = _names(lines[0][1])
-    for names in required.values():
-        if header.count(chosen := next(name for name in names if name in header)) > 1:
-            raise SheetError(f"{table}: two columns named {chosen}; delete or rename one")
-    for number, record in lines[1:]:
-        cells = [_FORMULA_GUARD.sub(r"\1", cell.strip()) for cell in record]
-        if not any(cells) or cells[0].startswith("```") or _repeats(cells, header):
-            continue
-        place = f"{table}, row {number}"
-        if not ragged and any(cells[len(header) :]):
+def plain_cell(cell: str) -> str:
+    return _FORMULA_GUARD.sub(r"\1", cell.strip()) if "'" in cell else cell.strip()
+
+
+class _Reader:
+    """Makes the tables of one file, which share its limits."""
+
+    def __init__(
+        self, required: Required, ragged: bool, encoding: str | None, most_rows: int | None
+    ) -> None:
+        self._required, self._ragged, self._encoding = required, ragged, encoding
+        self._most_rows = most_rows or math.inf
+        self._rows = self._cells = 0
+
+    def table(
+        self, place: str, title: str | None, above: list[Line], lines: Iterator[Line]
+    ) -> Table:
+        first = next(lines)
+        header = _names(first.cells)
+        repeated = [name for name, count in Counter(header).items() if name and count > 1]
+        for names in self._required.values():
+            if (chosen := next(name for name in names if name in header)) in repeated:
+                raise SheetError(f"{place}: two columns named {chosen}; delete or rename one")
+        rows, unnamed = [], set()
+        for line in lines:
+            cells = [*map(plain_cell, line.cells)]
+            if line.unsaved or (any(cells) and not _is_decoration(cells, header)):
+                rows.append(self._row(f"{place}, row {line.number}", line, cells, header))
+                pairs = enumerate(zip(header, cells, strict=False), 1)
+                unnamed.update(number for number, (name, cell) in pairs if cell and not name)
+        written = zip(header, map(plain_cell, first.cells), strict=False)
+        headers = {name: " ".join(text.split()) for name, text in written if name}
+        titles = [" ".join(" ".join(line.cells).split()) for line in above]
+        titles = [*filter(None, titles)]
+        return Table(place, title, first.number, headers, rows, repeated, sorted(unnamed), titles)
+
+    def _row(self, place: str, line: Line, cells: list[str], header: list[str]) -> Row:
+        self._rows, self._cells = self._rows + 1, self._cells + len(header)
+        if max(self._rows, self._cells / CELLS_PER_ROW) > self._most_rows:
+            raise SheetError(
+                f"{place}: is past the limit of {self._most_rows:,} rows, or "
+                f"{self._most_rows * CELLS_PER_ROW:,} cells; split the file"
+            )
+        if not self._ragged and any(cells[len(header) :]):
             raise SheetError(
                 f"{place}: more cells than the header's {len(header)}; name every column, and "
                 "quote cells that hold the separator"
@@ -166,8 +176,17 @@ def _rows(table: str, lines: Lines, required: Required, ragged: bool) -> Iterato
         for column, cell in zip(header, cells + [""] * len(header), strict=False):
             if column:
                 named[column] = named.get(column) or cell
-        yield Row(place, number, named)
+        merged = tuple(header[at] for at in line.merged if at < len(header))
+        row = Row(place, line.number, named, merged, self._encoding)
+        if line.unsaved and not row.is_total:
+            raise row.error(
+                f"the formula in {line.unsaved} has no saved value; open the file in a "
+                "spreadsheet program, and save it again"
+            )
+        return row
 
 
-def _repeats(cells: Sequence[str], header: list[str]) -> bool:
-    return field_name(cells[0]) == header[0] and _names(cells) == header
+def _is_decoration(cells: Sequence[str], header: list[str]) -> bool:
+    """A code fence, or the header once more."""
+    is_header = field_name(cells[0]) == header[0] and _names(cells) == header
+    return is_header or cells[0].startswith("```")
