@@ -25,7 +25,9 @@ from vlafp_jax.errors import (
 if TYPE_CHECKING:
     from vlafp_jax.api import Catalog, compare, fingerprint
     from vlafp_jax.catalog import CatalogInfo, Reference
+    from vlafp_jax.log_api import playlog, reconcile_schedule
     from vlafp_jax.monitoring.events import Airing, Gap
+    from vlafp_jax.reconcile import Reconciliation
     from vlafp_jax.records import Fingerprints, Match
 
 __all__ = [
@@ -39,13 +41,17 @@ __all__ = [
     "Fingerprints",
     "Gap",
     "Match",
+    "Reconciliation",
     "Reference",
     "SheetError",
     "VlafpError",
     "WeightsError",
     "compare",
     "fingerprint",
+    "playlog",
+    "reconcile_schedule",
 ]
+_IN_LOG_API = ("Reconciliation", "playlog", "reconcile_schedule")
 
 moved.forward(moved.MOVED)
 
@@ -53,7 +59,8 @@ moved.forward(moved.MOVED)
 def __getattr__(name: str) -> object:
     """Import the API on first use, so that `vlafp --help` and the submodules start quickly."""
     if name in __all__:
-        return getattr(importlib.import_module("vlafp_jax.api"), name)
+        module = "vlafp_jax.log_api" if name in _IN_LOG_API else "vlafp_jax.api"
+        return getattr(importlib.import_module(module), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -146,7 +146,7 @@ class Catalog:
                     yield event
                 elif isinstance(event, Gap):
                     (on_gap or _log_gap)(event)
-                elif event is not None:
+                elif isinstance(event, AudioError):
                     report(event)
         _raise_first(errors)
 

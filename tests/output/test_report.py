@@ -2,15 +2,18 @@
 
 import base64
 from dataclasses import replace
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 from scipy.signal import correlate
 
 from tests.output.test_output import AIRING, ALTERED, GAP, NOON
-from tests.studio import RATE, enter_studio, programme, run_command
+from tests.reconcile import logs
+from tests.studio import RATE, enter_studio, programme, run_command, spot
+from vlafp_jax import Catalog
 from vlafp_jax.audio.decode import load_audio
 from vlafp_jax.monitoring.events import Progress
 from vlafp_jax.monitoring.excerpts import RecentAudio
@@ -122,6 +125,75 @@ def test_a_reconciliation_is_in_local_time_and_can_be_filtered(visit, tmp_path):
     assert page.locator("#spots td").all_inner_texts() == [name, "any", *"3100200"]
     page.fill("#filter", "missed")
     assert column(page, "bookings", 4) == ["2026-03-02 21:00:00"] * 2
+
+
+def place_in(sound, button):
+    """Where in `sound` the excerpt that a button plays begins, and its length, in seconds."""
+    button.click()
+    Path("x.mp3").write_bytes(
+        base64.b64decode(button.page.evaluate("player.src").partition(",")[2])
+    )
+    excerpt = load_audio("x.mp3", RATE)
+    padded = np.pad(sound, RATE)
+    return np.argmax(correlate(padded, excerpt, "valid")) / RATE - 1, len(excerpt) / RATE
+
+
+def test_a_client_s_report_plays_both_sides_and_fits_a_phone(
+    visit, tmp_path_factory, tmp_path, monkeypatch, capsys
+):
+    enter_studio(tmp_path_factory, tmp_path, monkeypatch)
+    with Catalog("catalog") as catalog:
+        catalog.add(spot("a")[RATE : 6 * RATE], name="a-short", sample_rate=RATE)
+        ids = {each.name: each.reference_id for each in catalog.references()}
+    played = [
+        logs.play(name, clock, "broadcast.wav", seconds=8, reference_id=ids[name], query_start=at)
+        for name, clock, at in (("a-short", "07:00", 20), ("b.wav", "07:01", 5))
+    ]
+    Path("log.json").write_text(logs.as_json(played))
+    Path("s.csv").write_text(
+        "For b.wav\nspot,time,Order\na,2026-03-02 7:00,X1\na,2026-03-03 7:00,X2"
+    )
+    flags = ("--catalog", "catalog", "--booked-only", "--report", "r.html")
+    assert run_command(capsys, "reconcile", "s.csv", "log.json", *flags).status == 0
+    assert "b.wav" not in Path("r.html").read_text()
+    page = visit("r.html")
+    assert column(page, "bookings", 1) == ["not in log", "not in log", "unbooked"]
+    assert "Missed" not in page.inner_text("body")
+    assert (
+        column(page, "bookings", 9)[0]
+        == "Wrong copy: a-short played on broadcast.wav at 2026-03-02 07:00:00\nOrder: X1"
+    )
+    assert page.locator("#by-day td").all_inner_texts()[:6] == [
+        "2026-03-02",
+        "a.wav",
+        "any",
+        "0/1",
+        "0/1",
+        "",
+    ]
+    aired, booked = page.locator("#disputes .play").all()
+    assert place_in(load_audio("broadcast.wav", RATE), aired) == pytest.approx((20, 8), abs=0.3)
+    assert place_in(spot("a"), booked) == pytest.approx((0, 8), abs=0.3)
+    page.set_viewport_size({"width": 360, "height": 740})
+    widths = page.locator(".scroll, html").evaluate_all("all => all.map(each => each.scrollWidth)")
+    assert max(widths) <= 360
+
+
+def test_a_run_is_in_local_time_and_plays_what_was_different(visit, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    recent, sound = RecentAudio(RATE), programme(40)
+    recent.append(sound)
+    times = {"query_start": 5, "query_end": 35, "reference_start": 0, "reference_end": 30}
+    altered = replace(ALTERED, **times, tempo=1, missing=(), different=((22, 24),))
+    start = datetime(2026, 10, 25, 0, 30, tzinfo=UTC)
+    report = Report("r.html", catalog="spots", threshold=0.5, zone=ZoneInfo("Europe/Paris"))
+    report.add(replace(altered, utc_start=start, _disputed=recent.disputed(altered)))
+    report.add(replace(AIRING, utc_start=start + timedelta(hours=1)))
+    report.write([Progress(AIRING.query, 7200.0, start)], ["ad.wav"])
+    page = visit("r.html")
+    assert column(page, "airings", 3) == [f"2026-10-25 02:30:00 +0{hour}:00" for hour in (2, 1)]
+    button = page.get_by_role("button", name="0:22 to 0:24")
+    assert place_in(sound, button) == pytest.approx((25, 6), abs=0.3)
 
 
 def test_a_month_of_airings_is_paged_and_keeps_the_latest_sound(visit, tmp_path, monkeypatch):

@@ -1,11 +1,9 @@
 """Bookings against logs, through the command."""
 
-import itertools
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from tests.catalogs import recording, weights
@@ -15,7 +13,6 @@ from vlafp_jax.catalog import Store
 from vlafp_jax.output.rows import MONITOR_FIELDS, event_row
 from vlafp_jax.output.writers import FORMATS
 from vlafp_jax.reconcile import Log, read_schedule, reconcile
-from vlafp_jax.reconcile.assignment import Option, assign
 
 
 def at(clock):
@@ -109,22 +106,11 @@ def test_a_daypart_has_no_tolerance(check):
     assert statuses(check(["a,6-10", "a,10-15"], [airing("a", "10:00")])) == ["missed", "aired"]
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_no_other_assignment_is_better(seed):
-    random = np.random.default_rng(seed)
-    whole = random.random(4) < 0.6
-    pairs = [pair for pair in itertools.product(range(4), repeat=2) if random.random() < 0.45]
-    options = {pair: Option(*pair, whole[pair[1]], random.random()) for pair in pairs}
-
-    def worth(chosen):
-        used = [options[pair] for pair in chosen if pair in options]
-        nearness = -round(sum(each.distance**2 for each in used), 6)
-        return len(used), sum(each.is_whole for each in used), nearness
-
-    found = assign(list(options.values()))
-    assert len(set(found.values())) == len(found)
-    every = itertools.permutations([*range(4), *[None] * 3], 4)
-    assert worth(found.items()) == max(worth(enumerate(each)) for each in every)
+def test_a_booking_keeps_the_airing_at_its_own_time(check):
+    verdicts = {"06:59:45": "whole", "07:10": "partial", "07:20": "whole", "07:30": "partial"}
+    events = [airing("a", clock, verdict=verdict) for clock, verdict in verdicts.items()]
+    result = check(["a,6:55", "a,6:59", "a,7:10", "a,7:20"], events)
+    assert statuses(result) == ["missed", "aired", "partial", "aired", "unbooked"]
 
 
 def test_only_a_gap_that_could_hide_a_spot_excuses_it(check):
@@ -143,6 +129,7 @@ def test_a_station_that_no_source_is_named_after_needs_saying(check):
     unknown = check(["a,6:00,KXYZ"], [airing("a", "06:00")])
     assert statuses(unknown) == ["unmonitored", "unbooked"]
     assert "row 2: no log has the station 'KXYZ'" in unknown.err
+    assert "the logs have radio-one.mp3" in unknown.err
     told = check(["a,6:00,KXYZ"], [airing("a", "06:00")], "--station", "kxyz=radio-*")
     assert statuses(told) == ["aired"]
 
@@ -178,7 +165,7 @@ def test_only_the_catalogue_tells_a_misspelt_spot_from_one_that_never_aired(chec
     sure = check(["spring,6:00", "sprnig,6:00"], [], "--catalog", "spots")
     assert (sure.status, sure.out) == (1, "")
     assert "row 3: unknown spot 'sprnig' (the closest is 'spring.wav')" in sure.err
-    assert "warning" not in check(["spring,6:00"], [], "--catalog", "spots").err
+    assert "unknown spot" not in check(["spring,6:00"], [], "--catalog", "spots").err
 
 
 def test_a_log_of_the_first_release_is_judged_by_coverage(vlafp):

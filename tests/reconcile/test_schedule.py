@@ -51,6 +51,8 @@ SAVED = {
     "empty rows": PLAIN.replace("\n", ",,\r\n,,,\n  \n"),
     "title": 'sep=,\nThe "March plan\nName,Date\n\n' + PLAIN,
     "total": PLAIN + "Total,,2,\n",
+    "subtotals": PLAIN.replace("\nb", "\nTotal for One,,1,\nb") + "Grand total:,,2 spots,\n",
+    "zeros dropped": timed("615", "1830"),
     "other headers": PLAIN.replace("reference,date,time,station", "SPOT ,Air Date,Start,Channel"),
     "day first": dated("02/03/2026", "14/03/2026"),
     "month first": dated("3/2/26", "3/14/26"),
@@ -94,7 +96,7 @@ def test_every_saved_form_reads_the_same(form):
     ("name", "encoding"),
     [("Весна", "cp1251"), ("春の広告", "cp932"), ("Łódź", "cp1250"), ("café", "mac_roman")],
 )
-def test_the_known_names_tell_an_old_encoding(name, encoding):
+def test_an_old_encoding_is_detected(name, encoding):
     known = Log(references=[Label(f"{name}.wav", "r1", {})])
     assert read(PLAIN.replace("café", name).encode(encoding), known=known)[0].spot == name
 
@@ -115,6 +117,15 @@ def test_the_known_names_tell_an_old_encoding(name, encoding):
         ("25:30", 25.5, 25.5),
         ("12:00 AM", 0, 0),
         ("06:00:00-06:00:30", 6, 6),
+        ("Afternoon drive (3-7)", 15, 19),
+        ("Midday 10:00-3:00", 10, 15),
+        ("Evening (7-12)", 19, 24),
+        ("Overnight (12-6)", 0, 6),
+        ("Late night (10-2)", 22, 26),
+        ("03:00-07:00 PM", 15, 19),
+        ("06:00-10:00 AM", 6, 10),
+        ("3pm-7", 15, 19),
+        ("03:00-07:00", 3, 7),
     ],
 )
 def test_dayparts(written, start, end):
@@ -129,6 +140,43 @@ def test_of_two_columns_the_one_with_known_names_gives_the_spot():
     known = Log(references=[Label("spring.wav", "r1", {"advertiser": "Acme"})])
     assert read(saved.format("spring"), known=known)[0].spot == "spring"
     assert read(saved.format("sprnig"), known=known)[0].spot != "Acme"  # any of theirs would pass
+
+
+def test_a_number_that_lost_its_zeros_is_read_like_the_rest_of_its_column():
+    assert read(timed("615", "15"))[1].start == datetime(2026, 3, 14, 0, 15, tzinfo=UTC)
+
+
+def test_a_start_takes_its_pm_from_the_end_column():
+    (booking,) = read("spot,date,from,to\na,2026-03-02,3:00,7:00 PM")
+    assert (booking.start.hour, booking.end.hour) == (15, 19)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "days"),
+    [
+        ("date", "16/03/2026 - 18/03/2026", [16, 17, 18]),
+        ("date", "03/12/26-03/14/26", [12, 13, 14]),
+        ("dates", "2026-03-16 to 2026-03-17", [16, 17]),
+        ("flight", '"March 16-18, 2026"', [16, 17, 18]),
+        ("start date,end date", "2026-03-16,2026-03-17", [16, 17]),
+        ("from,to", "2026-03-16 00:00:00,2026-03-18 00:00:00", [16, 17, 18]),
+        ("date,days", "13-17 Mar 2026,Mon-Fri", [13, 16, 17]),
+        ("date,days", "13-17 Mar 2026,M----SS", [14, 15, 16]),
+        ("date,days", '13-17 Mar 2026,"Sa, Tu"', [14, 17]),
+        ("air date,start date,end date", "2026-03-17,2026-03-01,2026-03-31", [17]),
+    ],
+)
+def test_flights(header, cells, days):
+    bookings = read(f"spot,{header},daypart,spots\na,{cells},evening,3")
+    starts = [datetime(2026, 3, day, 19, tzinfo=UTC) for day in days]
+    assert [[*each.days] for each in bookings] == [
+        [(s, s + timedelta(hours=5)) for s in starts]
+    ] * 3
+
+
+def test_an_end_on_the_next_day_may_only_be_past_midnight():
+    (booking,) = read("spot,date,end date,time\na,2026-03-02,2026-03-03,22:00-02:00")
+    assert (booking.flight, booking.end - booking.start) == (None, timedelta(hours=4))
 
 
 def test_ends_counts_and_zones_in_columns_of_their_own():
@@ -158,6 +206,21 @@ def test_the_date_order_settles_an_ambiguous_date():
         (timed("6:15", "drive"), "row 3: 'drive' is not a time"),
         (timed("6:75", "1:00"), "row 2: '6:75' is not a time"),
         (timed("0.25", "1:00"), "row 2: '0.25' is not a time"),
+        (timed("6:15", "15"), "row 3: '15' could be an hour, or minutes past midnight"),
+        (timed("6:15", "3-7"), "row 3: '3-7' could be am or pm"),
+        (timed("6:15", "10:00-3:00"), "row 3: '10:00-3:00' could be am or pm"),
+        (timed("6:15", "Drive (6-10)"), "row 3: .*could be am or pm"),
+        ("spot,date,time,daypart\na,2026-03-02,3:30,Afternoon", "row 2: .*not in its daypart"),
+        (PLAIN + "Total Wine,2026-03-02,teatime,", "row 4: 'teatime' is not a time"),
+        (PLAIN + "Total Wine,,,", "row 4: it has no date"),
+        (PLAIN + "Total,2026-03-02,teatime,", "row 4: 'teatime' is not a time"),
+        (dated("13-06/03/2026", "2026-03-14"), "row 2: .*is not a date"),
+        (dated("2026-03-02 - 2026-03-06", "2026-03-14"), "row 2: .*a count of plays"),
+        ("spot,date,time,spots\na,2026-03-09 - 2026-03-02,6-10,2", "row 2: .*within a year"),
+        ("spot,date,time,spots,days\na,2-6 March 2026,6-10,2,T", "row 2: 'T' is not days"),
+        ("spot,date,time,spots,days\na,2-6 March 2026,6-10,2,Sa", "row 2: none of its dates"),
+        ("spot,time,spots\na,2026-03-02 6:00,250001", "row 2: .*limit of 250,000 bookings"),
+        ("spot,time,station,station\na,2026-03-02 6:00,A,B", "two columns named station"),
         (PLAIN + "Total,soon,6:00,One", "row 4: 'soon' is not a date"),
         (PLAIN + "c,2026-10-25,02:30,", r"row 4: .*comes twice.*T02:30:00\+02:00"),
         (PLAIN + "c,2026-03-29,02:30,", "row 4: .*does not exist"),

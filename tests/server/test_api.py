@@ -143,6 +143,31 @@ def test_a_schedule_is_checked_against_the_log_as_the_command_does(client, capsy
     assert (refused.status_code, "row 2" in refused.json()["detail"]) == (422, True)
 
 
+def test_a_schedule_s_options_and_limit(client):
+    ids = {each["name"]: each["id"] for each in follow(client, "/api/v1/references")}
+    a, b = ({"name": name, "reference_id": ids[name]} for name in ("a.wav", "b.wav"))
+    add_history(
+        client.service.log, "One", airing(60, heard=(0, 4), _excerpt=b"sound", **a), airing(99, **b)
+    )
+
+    def post(count, query=""):
+        saved = f"Motiv,Time,Sender,Rate,spots\na,2026-03-02 12:01,Eins,=9,{count}".encode()
+        form = {
+            "column": ["spot=Motiv", "station=Sender"],
+            "station": "Eins=One",
+            "booked_only": "true",
+        }
+        return client.post(f"/api/v1/reconcile{query}", files={"file": ("s.csv", saved)}, data=form)
+
+    assert [row["status"] for row in post(1).json()["items"]] == ["partial"]
+    assert "station from 'Sender'" in post(1).json()["notes"][0]
+    (row,) = csv.DictReader(io.StringIO(post(1, "?format=csv").text))
+    assert (row["Rate"], row["missing"]) == ("'=9", "[[4.0, 8.0]]")
+    assert '"c291bmQ="' in post(1, "?format=html").text  # the excerpt
+    refused = post(50_001)
+    assert (refused.status_code, "limit of 50,000 bookings" in refused.text) == (422, True)
+
+
 def test_the_description_has_every_route_and_each_record_s_fields(client):
     add_history(client.service.log, "one", airing(0))
     description = client.get("/api/v1/openapi.json").json()

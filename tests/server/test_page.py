@@ -85,12 +85,12 @@ def test_stations_and_airings_by_keyboard_on_a_phone_behind_a_token(page, studio
 
 def test_files_are_indexed_edited_identified_and_reconciled(page, client):
     Path("notes.mp3").write_text("not sound")
-    add_history(client.service.log, "One FM")
+    add_history(client.service.log, "One FM", airing(1500, "rival.wav"))
     page.goto(client.url)
     page.locator("#references input").set_input_files(["notes.mp3", "other.wav"])
     expect(page.locator("#references .message")).to_contain_text("Indexed 1 file.\nnotes.mp3: not")
     page.get_by_role("button", name="Edit other.wav").press("Enter")
-    page.get_by_label("advertiser").fill(MARKUP)
+    page.get_by_label("advertiser", exact=True).fill(MARKUP)
     page.keyboard.press("Enter")
     expect(page.locator("#references li").last).to_contain_text(MARKUP)
 
@@ -105,14 +105,21 @@ def test_files_are_indexed_edited_identified_and_reconciled(page, client):
     page.locator("#identify").dispatch_event("drop", {"dataTransfer": dropped})
     expect(page.locator("#identify li")).to_contain_text(f"other.wav{MARKUP}")
 
-    Path("booked.csv").write_text("spot,time\nother,02/03/2026 13:30\n")
+    Path("booked.csv").write_text("spot,time,Sender\nc,02/03/2026 13:30,Two\n")
     page.locator("#schedule input[type=file]").set_input_files("booked.csv")
     expect(page.locator("#schedule .failure")).to_contain_text("row 2")
     page.get_by_label("Dates").select_option("Day first")
-    expect(page.locator("#statuses")).to_have_text("1 missed")
+    expect(page.locator("#statuses")).to_have_text("1 missed1 unbooked")
     with page.expect_download() as download:
         page.get_by_role("button", name="Download report").press("Enter")
-    assert '"status":"missed"' in Path(download.value.path()).read_text()
+    report = Path(download.value.path()).read_text()
+    assert ('"status":"missed"' in report, "rival.wav" in report) == (True, False)
+    expect(page.locator("#remarks")).to_contain_text("only carried into the records: 'Sender'")
+    page.get_by_text("Columns and encoding").click()
+    page.get_by_label("Header of station").fill("Sender")
+    page.keyboard.press("Tab")
+    expect(page.locator("#remarks")).to_contain_text("no log has the station 'Two'")
+    expect(page.locator("#remarks")).to_contain_text("the logs have One FM")
 
     page.get_by_role("button", name="Remove other.wav").press("Enter")
     expect(page.locator("#references li")).to_have_count(3)

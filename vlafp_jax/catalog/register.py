@@ -28,6 +28,13 @@ class Register:
             ).fetchall()
             return [self._describe(connection, rows.Row(*row)) for row in found]
 
+    def reference_ids(self) -> set[str]:
+        """Much quicker than `references`."""
+        with self.database.reading() as connection:
+            if database.format_of(connection) > 1:
+                return {each for (each,) in connection.execute("SELECT reference_id FROM details")}
+        return {each.reference_id for each in self.references()}
+
     def reference(self, reference_id: str) -> Reference | None:
         with self.database.reading() as connection:
             row = details.holder(connection, reference_id)

@@ -204,6 +204,11 @@ class Store(Register):
             return changed
 
     @property
+    def version(self) -> object:
+        """Differs after a `refresh` that found anything, whoever called it."""
+        return self._version
+
+    @property
     def segment_count(self) -> int:
         return self._segment_count
 

@@ -23,6 +23,7 @@ _COMMANDS = (
     "match",
     "monitor",
     "reconcile",
+    "playlog",
     "serve",
     "compare",
     "dedupe",

@@ -6,7 +6,6 @@ References indexed meanwhile are picked up.
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
-from datetime import datetime
 
 from vlafp_jax.audio.stages.tracks import as_track
 from vlafp_jax.cli import options
@@ -17,7 +16,7 @@ from vlafp_jax.monitoring.clock import check_time_pattern, zone_named
 EXAMPLE = """\
 vlafp monitor spots.vlafp monday.mp3 --start-time 2026-03-02T06:00+01:00 --report monday.html
 vlafp monitor spots.vlafp logger/ --time-from-name %Y-%m-%d_%H-%M --timezone America/Chicago
-vlafp monitor spots.vlafp https://radio.example/live https://tv.example/a.m3u8 --format json
+vlafp monitor spots.vlafp https://fm.example/live https://tv.example/a.m3u8 --listened --format json
 arecord -f cd | vlafp monitor spots.vlafp -"""
 
 
@@ -36,10 +35,16 @@ def configure(parser: ArgumentParser) -> None:
         metavar="FILE.html",
         help="also write a page to send on; kept up to date while streams run",
     )
+    parser.add_argument(
+        "--listened",
+        action="store_true",
+        help="also log when it listened and for what, by which `reconcile` tells a missed booking "
+        "from an unmonitored one; for json and csv",
+    )
     timing = parser.add_mutually_exclusive_group()
     timing.add_argument(
         "--start-time",
-        type=_time,
+        type=options.time,
         metavar="TIME",
         help="when the recording began, in ISO 8601; in --timezone unless it has an offset",
     )
@@ -54,7 +59,7 @@ def configure(parser: ArgumentParser) -> None:
         "--timezone",
         type=_checked(zone_named),
         metavar="ZONE",
-        help="of those times, such as America/Chicago (default: UTC)",
+        help="of those times and of the report, such as America/Chicago (default: UTC)",
     )
     add_track(parser)
     options.add_threshold(parser)
@@ -81,6 +86,7 @@ def configure(parser: ArgumentParser) -> None:
         help="give up on a stream that is down this long (default: never, once it has been heard)",
     )
     options.add_scheduler(parser)
+    parser.set_defaults(refuse=parser.error)
 
 
 def add_track(parser: ArgumentParser) -> None:
@@ -94,6 +100,8 @@ def add_track(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace, console: Console) -> None:
+    if arguments.listened and arguments.format not in ("json", "csv"):
+        arguments.refuse("--listened needs --format json or csv")
     from vlafp_jax.cli.monitor_loop import monitor
 
     monitor(arguments, console)
@@ -108,13 +116,3 @@ def _checked(check: Callable[[str], object]) -> Callable[[str], str]:
         return text
 
     return parse
-
-
-def _time(text: str) -> datetime:
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        moment = datetime.min
-    if not 1800 < moment.year < 9000:
-        raise ArgumentTypeError(f"{text!r} is not a time like 2026-03-02T06:00:00Z")
-    return moment

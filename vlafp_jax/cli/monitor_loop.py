@@ -8,20 +8,23 @@ import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from datetime import tzinfo
 
 from vlafp_jax.audio.decode import declared_seconds
+from vlafp_jax.cli import monitor_rows
 from vlafp_jax.cli.console import Console
 from vlafp_jax.cli.search import open_search
 from vlafp_jax.errors import AudioError, VlafpError
 from vlafp_jax.jobs.inputs import expand
-from vlafp_jax.monitoring.clock import as_utc
-from vlafp_jax.monitoring.events import Airing, Gap
+from vlafp_jax.monitoring.clock import as_utc, zone_named
+from vlafp_jax.monitoring.events import Airing, Gap, Listened
+from vlafp_jax.monitoring.listened import Editions
 from vlafp_jax.monitoring.many_sources import Run
 from vlafp_jax.monitoring.one_source import Source, Watcher
 from vlafp_jax.monitoring.one_stretch import Options
 from vlafp_jax.monitoring.sources.logger import Broadcast, gather
 from vlafp_jax.output.report import Report
-from vlafp_jax.output.rows import MONITOR_FIELDS, event_row
+from vlafp_jax.output.rows import MONITOR_FIELDS, Row, event_row
 from vlafp_jax.output.text import clock_time, counted, iso_time
 from vlafp_jax.output.writers import make_writer
 from vlafp_jax.records import Label
@@ -42,13 +45,18 @@ def monitor(arguments: Namespace, console: Console) -> None:
             track=arguments.track,
             wide=arguments.wide,
         )
-        watcher = Watcher(search.engine, search.library, options, stop)
+        editions = Editions(search.store)
+        edition = (lambda: editions.number) if arguments.listened else None
+        watcher = Watcher(search.engine, search.library, options, stop, edition)
         run = Run(watcher, sources, refresh=search.refresh)
-        log = _Log(arguments, console, run, sources)
+        log = _Log(arguments, console, run, sources, editions)
         if arguments.report:
             log.keep_report(
                 Report(
-                    arguments.report, catalog=search.store.path.name, threshold=search.threshold
+                    arguments.report,
+                    catalog=search.store.path.name,
+                    threshold=search.threshold,
+                    zone=_zone(arguments),
                 ),
                 lambda: [reference.label for reference in search.store.references()],
             )
@@ -56,6 +64,7 @@ def monitor(arguments: Namespace, console: Console) -> None:
             math.inf if arguments.duration is None else arguments.duration
         )
         try:
+            log.note_references()
             with closing(run.events()) as events:
                 for event in events:
                     log.take(event)
@@ -75,9 +84,14 @@ def _sources(arguments: Namespace, console: Console) -> Sequence[Source]:
             "--start-time is taken as the start of each recording, not of the first; "
             "--time-from-name joins a logger's files"
         )
-    if arguments.timezone and not arguments.start_time:
-        console.warn("--timezone has no effect without --time-from-name or --start-time")
+    if arguments.timezone and not (arguments.start_time or arguments.report):
+        console.warn("--timezone has no effect without --time-from-name, --start-time or --report")
     return sources
+
+
+def _zone(arguments: Namespace) -> tzinfo:
+    stated = None if arguments.timezone else arguments.start_time and arguments.start_time.tzinfo
+    return stated or zone_named(arguments.timezone)
 
 
 def _length(source: Source) -> float:
@@ -91,14 +105,20 @@ class _Log:
     """Sends each event wherever it belongs."""
 
     def __init__(
-        self, arguments: Namespace, console: Console, run: Run, sources: Sequence[Source]
+        self,
+        arguments: Namespace,
+        console: Console,
+        run: Run,
+        sources: Sequence[Source],
+        editions: Editions,
     ) -> None:
         self._console, self._run = console, run
         utc = run.is_live or bool(arguments.start_time or arguments.time_from_name)
         names = [source.name for source in run.progress]
-        self._writer = make_writer(
-            arguments.format, sys.stdout, MONITOR_FIELDS, queries=names, utc=utc
-        )
+        self._editions = editions
+        self._listened = monitor_rows.ListenedRows(sources) if arguments.listened else None
+        fields = monitor_rows.FIELDS if self._listened else MONITOR_FIELDS
+        self._writer = make_writer(arguments.format, sys.stdout, fields, queries=names, utc=utc)
         self._report: Report | None = None
         self._references: Callable[[], list[Label]] = list
         self._report_due = math.inf
@@ -112,8 +132,13 @@ class _Log:
         self._report, self._references = report, references
         self._report_due = time.monotonic() + _REPORT_SECONDS
 
-    def take(self, event: Airing | Gap | AudioError | None) -> None:
+    def note_references(self) -> None:
+        if rows := self._listened:
+            self._editions.update(lambda *change: self._write(rows.of_reference(*change)))
+
+    def take(self, event: Airing | Gap | Listened | AudioError | None) -> None:
         if event is None:
+            self.note_references()
             seconds = int(sum(source.seconds for source in self._run.progress))
             self._console.advance(seconds - self._shown_seconds)
             self._shown_seconds = seconds
@@ -122,10 +147,9 @@ class _Log:
         elif isinstance(event, AudioError):
             self._console.fail(event)
         else:
-            if self._report:
+            if self._report and not isinstance(event, Listened):
                 self._report.add(event)
-            with self._console.above_progress():
-                self._writer.write(event_row(event))
+            self._write(self._listened.of_event(event) if self._listened else event_row(event))
             if isinstance(event, Gap):
                 self._gaps += 1
                 start = iso_time(event.utc_start) or clock_time(event.query_start)
@@ -133,8 +157,12 @@ class _Log:
                     f"{event.query}: gap of {event.query_end - event.query_start:.1f} s "
                     f"from {start}: {event.reason}"
                 )
-            else:
+            elif isinstance(event, Airing):
                 self._airings += 1
+
+    def _write(self, row: Row) -> None:
+        with self._console.above_progress():
+            self._writer.write(row)
 
     def write_report(self, *, on_error: Callable[[str], None]) -> None:
         if self._report:

@@ -3,6 +3,7 @@
 import math
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable, Iterable
+from datetime import datetime
 from pathlib import PurePath
 
 from vlafp_jax.output.writers import FORMATS
@@ -10,6 +11,12 @@ from vlafp_jax.output.writers import FORMATS
 
 def add_catalog(parser: ArgumentParser, help: str = "a catalogue made by `vlafp index`") -> None:
     parser.add_argument("catalog", metavar="CATALOG", help=help)
+
+
+def add_logs(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "logs", metavar="LOG", nargs="+", help="`monitor`'s JSON or CSV, or a served catalogue"
+    )
 
 
 def add_format(parser: ArgumentParser, formats: Iterable[str] = FORMATS) -> None:
@@ -82,6 +89,13 @@ def pair(text: str) -> tuple[str, str]:
     return name, value
 
 
+def grouped(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for name, value in pairs:
+        values.setdefault(name, []).append(value)
+    return values
+
+
 def number(low: float, high: float = math.inf) -> Callable[[str], float]:
     def parse(text: str) -> float:
         try:
@@ -94,6 +108,16 @@ def number(low: float, high: float = math.inf) -> Callable[[str], float]:
         return value
 
     return parse
+
+
+def time(text: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        moment = datetime.min
+    if not 1800 < moment.year < 9000:
+        raise ArgumentTypeError(f"{text!r} is not a time like 2026-03-02T06:00:00Z")
+    return moment
 
 
 def file_ending_in(*suffixes: str) -> Callable[[str], str]:

@@ -6,9 +6,8 @@ each airing that met no booking (unbooked).
 
 import sys
 from argparse import ArgumentParser, Namespace
-from collections import Counter, defaultdict
-from datetime import UTC, datetime, tzinfo
-from pathlib import Path
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from vlafp_jax.cli import options
@@ -17,22 +16,20 @@ from vlafp_jax.output.text import counted
 from vlafp_jax.output.writers import FORMATS, Row, write_table
 
 if TYPE_CHECKING:
-    from vlafp_jax.reconcile import Booking, Log
+    from vlafp_jax.reconcile import Reconciliation
 
 EXAMPLE = """\
 vlafp reconcile march.xlsx march.json --catalog spots.vlafp --timezone Europe/Paris
-vlafp reconcile march.csv served.vlafp --tolerance 5 --report march.html"""
+vlafp reconcile march.csv served.vlafp --advertiser Acme --report acme.html"""
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "schedule",
         metavar="SCHEDULE",
-        help="CSV or xlsx, with a spot, a date, a time or daypart, and optionally a station",
+        help="a spreadsheet with a spot, a date, a time or daypart, and optionally a station",
     )
-    parser.add_argument(
-        "logs", metavar="LOG", nargs="+", help="`monitor`'s JSON or CSV, or a served catalogue"
-    )
+    options.add_logs(parser)
     parser.add_argument(
         "--timezone", metavar="ZONE", help="of the schedule, as in Europe/Paris (default: UTC)"
     )
@@ -47,6 +44,16 @@ def configure(parser: ArgumentParser) -> None:
         "--date-order", choices=("dmy", "mdy"), help="how to read a date like 02/03/2026"
     )
     parser.add_argument(
+        "--column",
+        type=options.pair,
+        action="append",
+        default=[],
+        metavar="FIELD=HEADER",
+        help="the column of spot, date, end_date, days, time, daypart, end, station, timezone, "
+        "count or advertiser; station=worksheet takes the worksheets' names; may be repeated",
+    )
+    options.add_encoding(parser, "the schedule")
+    parser.add_argument(
         "--catalog", help="the logs' catalogue: tells a misspelt spot from one that never aired"
     )
     parser.add_argument(
@@ -57,6 +64,14 @@ def configure(parser: ArgumentParser) -> None:
         metavar="NAME=SOURCE",
         help="the logs' source for a station of the schedule; may hold *, and be repeated",
     )
+    parser.add_argument(
+        "--booked-only",
+        action="store_true",
+        help="leave out the airings of spots that are not booked",
+    )
+    parser.add_argument(
+        "--advertiser", metavar="NAME", help="only this advertiser's bookings and airings"
+    )
     options.add_format(parser, ("table", "json", "csv"))
     parser.add_argument(
         "--totals", action="store_true", help="print only the totals by spot and station"
@@ -65,85 +80,68 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    from vlafp_jax import reconcile
-    from vlafp_jax.output.files import write_file
-    from vlafp_jax.output.reconciliation import reconciliation_page
+    from vlafp_jax.log_api import reconcile_schedule
+    from vlafp_jax.reconcile import STATUSES
 
-    bookings, log = _read(arguments)
-    aliases = defaultdict(list)
-    for name, source in arguments.station:
-        aliases[name].append(source)
-    results = reconcile.reconcile(
-        bookings, log, tolerance_minutes=arguments.tolerance, aliases=aliases
-    )
-    totals = reconcile.totals(results)
-    if arguments.format == "table":
-        if not arguments.totals:
-            rows = [_for_people(row, bookings[0].zone) for row in results]
-            write_table(sys.stdout, list(rows[0]), rows)
-            print()
-        write_table(sys.stdout, reconcile.TOTAL_FIELDS, totals)
-    else:
-        fields = reconcile.TOTAL_FIELDS if arguments.totals else reconcile.RESULT_FIELDS
-        writer = FORMATS[arguments.format](sys.stdout, fields)
-        for row in totals if arguments.totals else results:
-            writer.write(row)
-    if arguments.report:
-        page = reconciliation_page(
-            results, totals, schedule=Path(arguments.schedule).name, timezone=arguments.timezone
-        )
-        write_file(arguments.report, page.encode())
-    counts = Counter(row["status"] for row in results)
-    summary = ", ".join(f"{counts[status]:,} {status}" for status in reconcile.STATUSES)
-    console.note(f"{counted(len(bookings), 'booking')}: {summary}")
-
-
-def _read(arguments: Namespace) -> tuple[list["Booking"], "Log"]:
-    """Any log that cannot be read stops the command: its airings would count as missed."""
-    from vlafp_jax import reconcile, sheets
-
-    log = reconcile.Log()
-    served = [Path(path) for path in arguments.logs if Path(path).is_dir()]
-    for path in arguments.logs:
-        if Path(path) in served:  # only its names, until the schedule's days are known
-            log.extend(_read_served(Path(path), datetime.now(UTC), datetime.now(UTC), names=True))
-        else:
-            log.extend(reconcile.parse_log(sheets.read_file(path), path))
-    if arguments.catalog is not None:
-        from vlafp_jax.catalog import Store
-
-        with Store.open(arguments.catalog) as store:
-            log.references += [each.label for each in store.references()]
-    bookings = reconcile.read_schedule(
-        sheets.read_file(arguments.schedule),
+    checked = reconcile_schedule(
         arguments.schedule,
+        arguments.logs,
+        catalog=arguments.catalog,
         timezone=arguments.timezone,
+        tolerance=arguments.tolerance,
         date_order=arguments.date_order,
-        known=log,
+        columns=options.grouped(arguments.column),
+        encoding=arguments.encoding,
+        stations=options.grouped(arguments.station),
+        booked_only=arguments.booked_only,
+        advertiser=arguments.advertiser,
+        report=arguments.report,
     )
-    for folder in served:
-        log.extend(_read_served(folder, *reconcile.window(bookings, arguments.tolerance)))
-    return bookings, log
+    _print(checked, arguments.format, only_totals=arguments.totals)
+    sys.stdout.flush()
+    for note in checked.notes:
+        console.note(note)
+    for warning in checked.warnings:
+        console.warn(warning)
+    counts = Counter(row["status"] for row in checked.records)
+    summary = ", ".join(f"{counts[status]:,} {status}" for status in STATUSES)
+    console.note(f"{counted(counts.total() - counts['unbooked'], 'booking')}: {summary}")
 
 
-def _read_served(folder: Path, first: datetime, last: datetime, *, names: bool = False) -> "Log":
-    from vlafp_jax.reconcile import Log
-    from vlafp_jax.server.history import read_log
+def _print(checked: "Reconciliation", format: str, *, only_totals: bool) -> None:
+    from vlafp_jax.reconcile import TOTAL_FIELDS, flattened
 
-    log = read_log(folder, first, last)
-    return Log(references=log.references, watched=log.watched) if names else log
+    if format == "table":
+        if not only_totals:
+            lines = [_for_people(row, checked) for row in checked.records]
+            write_table(sys.stdout, list(lines[0]), lines)
+            print()
+        write_table(sys.stdout, TOTAL_FIELDS, checked.totals)
+        return
+    fields: Sequence[str] = TOTAL_FIELDS
+    rows: Iterable[Row] = checked.totals if only_totals else checked.records
+    if format == "csv" and not only_totals:
+        fields, rows = flattened(checked.records)
+    writer = FORMATS[format](sys.stdout, fields)
+    for row in rows:
+        writer.write(row)
 
 
-def _for_people(row: Row, zone: tzinfo) -> Row:
-    def local(field: str, form: str) -> str:
-        return f"{datetime.fromisoformat(row[field]).astimezone(zone):{form}}" if row[field] else ""
+def _for_people(row: Row, checked: "Reconciliation") -> Row:
+    def local(field: str, length: int = 19) -> str:
+        text = row[field] or ""
+        return text[:length].replace("T", " ") + (text[19:] if checked.has_offsets else "")
 
-    booked = local("booked_start", "%Y-%m-%d %H:%M") + local("booked_end", "-%H:%M")
+    booked, end = local("local_booked_start", 16), local("local_booked_end", 16)
+    if end:
+        booked += f" to {end}" if row["flight_days"] or checked.has_offsets else f"-{end[11:]}"
+    found = f": {row['finding_reference']} at {local('local_finding_start')}"
     return {
         "status": row["status"],
-        f"booked ({zone})": booked or None,
-        "heard": local("utc_start", "%Y-%m-%d %H:%M:%S") or None,
+        f"booked ({checked.timezone})": booked or None,
+        "heard": local("local_start") or None,
         "coverage": None if row["coverage"] is None else f"{row['coverage']:.0%}",
         "station": row["station"],
         "reference": row["reference"],
+        "finding": row["finding"] and row["finding"] + (found if row["finding_start"] else ""),
     }

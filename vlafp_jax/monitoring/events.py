@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vlafp_jax.records import Match
+from vlafp_jax.records import Match, Span
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,8 @@ class Airing(Match):
     utc_start: datetime | None = None
     utc_end: datetime | None = None
     _excerpt: bytes = field(default=b"", repr=False, compare=False)  # MP3, for reports
+    # The same for spans of the reference that were missing or different.
+    _disputed: tuple[tuple[Span, bytes], ...] = field(default=(), repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,18 @@ class Gap:
     utc_start: datetime | None  # None only in a recording without a start time
     utc_end: datetime | None
     reason: str
+
+
+@dataclass(frozen=True)
+class Listened:
+    """A stretch in which a source was heard, but for any gaps that are logged inside it."""
+
+    query: str
+    query_start: float
+    query_end: float
+    utc_start: datetime | None
+    utc_end: datetime | None
+    edition: int  # of the catalogue: which references were looked for
 
 
 class Heard(NamedTuple):

@@ -9,12 +9,12 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from vlafp_jax.audio.ahead import ReadAhead
 from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.inputs import name_of
-from vlafp_jax.monitoring.events import Airing, Gap, Progress
+from vlafp_jax.monitoring.events import Airing, Gap, Listened, Progress
 from vlafp_jax.monitoring.one_source import Source, Watcher, is_live
 from vlafp_jax.monitoring.sources.logger import Broadcast
 from vlafp_jax.threads import usable_cores
 
-Event = Airing | Gap | AudioError
+Event = Airing | Gap | Listened | AudioError
 
 _TICK_SECONDS = 0.5
 _EVENTS_AHEAD = 1000

@@ -5,8 +5,9 @@ import os
 import stat
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.jobs.inputs import Audio
 from vlafp_jax.monitoring.clock import Clock
-from vlafp_jax.monitoring.events import Airing, Gap, Heard, Progress
+from vlafp_jax.monitoring.events import Airing, Gap, Heard, Listened, Progress
 from vlafp_jax.monitoring.lateness import PAUSE_SECONDS, GapMeter
+from vlafp_jax.monitoring.listened import with_listened
 from vlafp_jax.monitoring.live_input import BURST_PATIENCE, StreamReceiver, receive_pipe
 from vlafp_jax.monitoring.one_stretch import Listener, Options
 from vlafp_jax.monitoring.sources.items import Break, Received, Sound
@@ -28,6 +30,7 @@ from vlafp_jax.monitoring.timeline import Logged, Timeline
 from vlafp_jax.records import Library
 
 Source = Audio | Broadcast
+Other = TypeVar("Other")
 
 _LIVE_BLOCKS_AHEAD = 240  # one minute
 _RECORDED_BLOCKS_AHEAD = 32  # enough to keep decoding while a batch is encoded
@@ -53,21 +56,19 @@ class Watcher:
     library: Library
     options: Options
     stop: threading.Event
+    edition: Callable[[], int] | None = None  # of the catalogue; with it, listening is reported
 
     def listener(self, progress: Progress, clock: Clock, *, live: bool) -> Listener:
         return Listener(self.engine, self.library, self.options, progress, clock, live=live)
 
     def watch_recording(
         self, source: Source, progress: Progress
-    ) -> Iterator[Airing | Gap | AudioError]:
+    ) -> Iterator[Airing | Gap | Listened | AudioError]:
         """An error that is given, not raised, concerns one file of a broadcast that goes on."""
-        events = self._follow_recording(source, progress)
-        yield from (event for event in events if not isinstance(event, Heard))
+        yield from self._without_sound(self._follow_recording(source, progress), progress)
 
-    def watch_live(self, source: str, progress: Progress) -> Iterator[Airing | Gap]:
-        yield from (
-            event for event in self.follow(source, progress) if not isinstance(event, Heard)
-        )
+    def watch_live(self, source: str, progress: Progress) -> Iterator[Airing | Gap | Listened]:
+        yield from self._without_sound(self.follow(source, progress), progress)
 
     def follow(self, source: str, progress: Progress) -> Iterator[Logged]:
         """Like `watch_live`, with each block after the airings that it ended."""
@@ -130,6 +131,13 @@ class Watcher:
                 yield from timeline.finish()
                 raise
         yield from timeline.finish()
+
+    def _without_sound(
+        self, events: Iterator[Heard | Other], progress: Progress
+    ) -> Iterator[Listened | Other]:
+        if self.edition:
+            return with_listened(events, progress.name, self.engine.sample_rate, self.edition)
+        return (event for event in events if not isinstance(event, Heard))
 
     def _timeline(self, progress: Progress) -> Timeline:
         return Timeline(

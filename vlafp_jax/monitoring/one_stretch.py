@@ -87,4 +87,5 @@ class Listener:
             utc_start=self.clock.utc(self._origin + start),
             utc_end=self.clock.utc(self._origin + end),
             _excerpt=self._recent.excerpt(start, end) if self._recent else b"",
+            _disputed=self._recent.disputed(match) if self._recent else (),
         )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from vlafp_jax.monitoring.events import Airing, Gap
+from vlafp_jax.monitoring.events import Airing, Gap, Listened
 from vlafp_jax.output.text import iso_time
 from vlafp_jax.records import Match
 
@@ -20,6 +20,7 @@ _PLACE_FIELDS = (
 )
 _EVENT_FIELDS = ("event", "utc_start", "utc_end", "reason")
 _VERDICT_FIELDS = ("verdict", "pitch", "reference_id")
+_EVENTS: dict[type, str] = {Gap: "gap", Listened: "listened"}
 _JSON_ONLY_FIELDS = ("missing", "different", "metadata")
 
 MATCH_FIELDS = (*_PLACE_FIELDS, *_VERDICT_FIELDS)
@@ -35,9 +36,9 @@ def no_match_row(query: str) -> Row:
     return dict.fromkeys(MATCH_FIELDS + _JSON_ONLY_FIELDS) | {"query": query}
 
 
-def event_row(event: Airing | Gap) -> Row:
+def event_row(event: Airing | Gap | Listened) -> Row:
     return _fields_of(event, MONITOR_FIELDS + _JSON_ONLY_FIELDS) | {
-        "event": "gap" if isinstance(event, Gap) else "airing",
+        "event": _EVENTS.get(type(event), "airing"),
         "utc_start": iso_time(event.utc_start),
         "utc_end": iso_time(event.utc_end),
     }

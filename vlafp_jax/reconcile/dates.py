@@ -1,4 +1,4 @@
-"""Dates, times and dayparts as people and spreadsheets write them.
+"""Dates, their ranges and days of the week, as people and spreadsheets write them.
 
 Each parser raises `ValueError` with what is wrong and the remedy; the caller names the row.
 """
@@ -6,19 +6,10 @@ Each parser raises `ValueError` with what is wrong and the remedy; the caller na
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import UTC, date, timedelta, timezone, tzinfo
-from typing import NamedTuple
+from datetime import date, timedelta
+from functools import lru_cache
 
 DATE_ORDERS = ("dmy", "mdy")
-# The usual hours of radio's rate cards. Any other daypart is written as its hours.
-DAYPARTS = {
-    **dict.fromkeys(("morning drive", "am drive", "morning"), (6, 10)),
-    "midday": (10, 15),
-    **dict.fromkeys(("afternoon drive", "pm drive", "afternoon"), (15, 19)),
-    "evening": (19, 24),
-    "overnight": (0, 6),
-    "all day": (0, 24),
-}
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -36,24 +27,15 @@ _DATES = [
 ]
 _SERIAL = re.compile(r"(?P<days>[3-6]\d{4})(?:[.,](?P<fraction>\d+))?")
 _SERIAL_ZERO = date(1899, 12, 30)
-_HALF_DAY = timedelta(hours=12)
-_CLOCK = re.compile(
-    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?"
-    r" ?(?:(?P<half>[ap])\.?(?:m\.?)?|h|hrs|uhr)?"
-)
-# "06:00-10:00" is a daypart. An offset west of Greenwich follows a T, or seconds.
-_OFFSET = re.compile(
-    r"(?:z|utc|gmt|(?:utc|gmt)?(?P<east>\+\d\d?(?::?\d\d)?)|(?:utc|gmt)(?P<west>-\d\d?(?::?\d\d)?))$"
-)
-_WESTERN_OFFSET = re.compile(r"(?:t[\d:.]+|\d+:\d\d:[\d.]+) ?(?P<west>-\d\d(?::?\d\d)?)")
-
-
-class Hours(NamedTuple):
-    """From midnight; a broadcast day runs past 24 hours."""
-
-    start: timedelta
-    end: timedelta | None = None  # of a daypart
-    zone: tzinfo | None = None
+_DASH = re.compile(r"(?:-+|/|to|thru|through|until|till) ?")
+_DAYS = r"(?P<first>\d\d?) ?- ?(?P<last>\d\d?)"
+_SHORT_RANGES = [
+    re.compile(rf"{form},? (?P<year>\d{{4}})")
+    for form in (f"{_DAYS} {_MONTH}", f"{_MONTH} {_DAYS}")
+]
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_WEEKS = {"weekdays": "mo-fr", "weekend": "sa-su", "weekends": "sa-su"}
+_WEEKS |= dict.fromkeys(("", "all", "daily", "every day"), "mo-su")
 
 
 def plain(text: str) -> str:
@@ -64,10 +46,13 @@ def plain(text: str) -> str:
 def evident_order(texts: Iterable[str]) -> str | None:
     """Whether days or months come first, if the dates past the 12th all agree."""
     orders = set()
-    for text in texts:
-        if (found := _match_date(text)) and "first" in found.groupdict():
-            orders |= {"dmy"} if int(found["first"]) > 12 else set()
-            orders |= {"mdy"} if int(found["second"]) > 12 else set()
+    for text in set(texts):
+        while found := _match_date(text):
+            if "first" in found.groupdict():
+                orders |= {"dmy"} if int(found["first"]) > 12 else set()
+                orders |= {"mdy"} if int(found["second"]) > 12 else set()
+            rest = found.string[found.end() :].lstrip()
+            text = rest[dash.end() :] if (dash := _DASH.match(rest)) else ""
     return orders.pop() if len(orders) == 1 else None
 
 
@@ -101,60 +86,44 @@ def split_date(text: str, order: str | None) -> tuple[date | None, str]:
         raise ValueError(f"{text!r} is not a real date; write it like 2026-03-02") from None
 
 
-def parse_hours(text: str) -> Hours:
-    """A time, a range of times, or the name of a daypart."""
-    rest, zone = _split_offset(plain(text))
-    if rest.replace("_", " ") in DAYPARTS:
-        first, last = DAYPARTS[rest.replace("_", " ")]
-        return Hours(timedelta(hours=first), timedelta(hours=last), zone)
-    if re.fullmatch(r"0[.,](\d|[6-9]\d|\d{3,})", rest):  # a spreadsheet's share of a day
-        return Hours(timedelta(seconds=round(float(rest.replace(",", ".")) * 86400)), None, zone)
-    rest = re.sub(r"\bmidnight\b", "12am", re.sub(r"\bnoon\b", "12pm", rest))
-    hours = re.sub(r"^t|^[^\d]{3,}[ (](?=\d.*(-| to ))|\)$", "", rest)  # "Drive (6-10)"
-    parts = re.split(r" ?- ?| to ", hours)
-    times = [time for time in map(_since_midnight, parts) if time is not None]
-    if not len(parts) == len(times) <= 2 or re.fullmatch(r"0[.,]\d\d", rest):
-        raise ValueError(
-            f"{text!r} is not a time or a daypart; write it like 06:15, or like 06:00-10:00"
-        )
-    if len(times) == 1:
-        return Hours(times[0], None, zone)
-    start, end = times
-    if re.search("[ap]", parts[1]) and re.fullmatch(r"([1-9]|1[0-2])(:\d\d)?", parts[0]):
-        # In "3-7pm" and "10-3pm", the start is the nearest such hour before the end.
-        start = (end - ((end - start) % _HALF_DAY or _HALF_DAY)) % timedelta(1)
-    return Hours(start, end if end != start else start + timedelta(1), zone)
+@lru_cache(4096)
+def split_dates(text: str, order: str | None) -> tuple[date | None, date | None, str]:
+    """The same, with the last date of a range between the two."""
+    first, rest = split_date(_spelled_out(text), order)
+    if first and (dash := _DASH.match(rest)):
+        last, after = split_date(rest[dash.end() :], order)
+        if last:
+            return first, last, after
+    return first, None, rest
+
+
+def parse_weekdays(text: str) -> frozenset[int]:
+    """`Mon-Fri`, `Sa, Su` or `MTWTF--` as numbers, with 0 for Monday. Empty means all."""
+    words = re.sub(r" ?(-| to ) ?", "-", plain(text))
+    if re.fullmatch("[m._-][t._-][w._-][t._-][f._-][s._-][s._-]", words):
+        return frozenset(day for day, letter in enumerate(words) if letter.isalpha())
+    days: set[int] = set()
+    for part in re.split(r"[ ,;/&+]+", _WEEKS.get(words, words).replace(".", "")):
+        ends = [
+            [day for day, name in enumerate(_WEEKDAYS) if name.startswith(word)]
+            for word in part.split("-")
+        ]
+        if len(ends) > 2 or any(len(choices) != 1 for choices in ends):
+            raise ValueError(f"{text!r} is not days of the week; write them like Mon-Fri or Sa,Su")
+        first, last = ends[0][0], ends[-1][0]
+        days.update((first + step) % 7 for step in range((last - first) % 7 + 1))
+    return frozenset(days)
+
+
+def _spelled_out(text: str) -> str:
+    """`16-18 March 2026` and `March 16-18, 2026` as two whole dates."""
+    text = plain(text)
+    for form in _SHORT_RANGES:
+        if found := form.fullmatch(text):
+            return found.expand(r"\g<first> \g<month> \g<year> - \g<last> \g<month> \g<year>")
+    return text
 
 
 def _match_date(text: str) -> re.Match[str] | None:
     text = plain(text)
     return next(filter(None, (form.match(text) for form in _DATES)), None)
-
-
-def _split_offset(text: str) -> tuple[str, tzinfo | None]:
-    if found := _WESTERN_OFFSET.fullmatch(text):
-        rest, offset = text[: found.start("west")], found["west"]
-    elif found := _OFFSET.search(text):
-        rest, offset = text[: found.start()], found["east"] or found["west"]
-    else:
-        return text, None
-    if offset is None:
-        return rest.strip(), UTC
-    digits = offset[1:].replace(":", "")
-    hours, minutes = divmod(int(digits), 100) if len(digits) > 2 else (int(digits), 0)
-    if hours > 14:
-        return text, None
-    return rest.strip(), timezone(int(offset[0] + "1") * timedelta(hours=hours, minutes=minutes))
-
-
-def _since_midnight(text: str) -> timedelta | None:
-    clock = _CLOCK.fullmatch(text)
-    if clock is None:
-        return None
-    hour, minute, half = int(clock["hour"]), int(clock["minute"] or 0), clock["half"]
-    second = float((clock["second"] or "0").replace(",", "."))
-    if minute > 59 or second >= 60 or hour > (12 if half else 30):
-        return None
-    if half:
-        hour = hour % 12 + (12 if half == "p" else 0)
-    return timedelta(hours=hour, minutes=minute, seconds=second)

@@ -1,31 +1,50 @@
-"""A status for every booking and every extra airing, and their totals."""
+"""A record for every booking and every extra airing."""
 
 import logging
-from bisect import bisect_left, bisect_right
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import timedelta
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import NamedTuple
 
 from vlafp_jax.errors import ConfigError
-from vlafp_jax.output.text import iso_time
-from vlafp_jax.reconcile import stations
-from vlafp_jax.reconcile.assignment import Option, assign
+from vlafp_jax.output.text import counted
+from vlafp_jax.reconcile.booking import Booking
 from vlafp_jax.reconcile.log import Heard, Log, Row
-from vlafp_jax.reconcile.schedule import Booking
-from vlafp_jax.records import Label
-from vlafp_jax.sheets.references import Directory
+from vlafp_jax.reconcile.outcomes import Outcome, judge
+from vlafp_jax.reconcile.plays import Plays
+from vlafp_jax.reconcile.records import Records, totals
+from vlafp_jax.reconcile.remarks import Remark, listed
+from vlafp_jax.reconcile.schedule import Schedule
+from vlafp_jax.reconcile.targets import Targets, Versions
+from vlafp_jax.sheets.references import fold
 
 _log = logging.getLogger(__name__)
 
 DEFAULT_TOLERANCE_MINUTES = 15.0
 MAX_TOLERANCE_MINUTES = 24 * 60
-STATUSES = ("aired", "partial", "altered", "missed", "unmonitored", "unbooked")
-RESULT_FIELDS = (
-    *("status", "reference", "reference_id", "station", "booked_start", "booked_end"),
-    *("utc_start", "utc_end", "offset", "coverage", "score", "row", "spot"),
-)
-TOTAL_FIELDS = ("reference", "station", "booked", *STATUSES)
-_SAME_PLAY = timedelta(seconds=0.25)  # the shortest reference is twice as long
+
+
+class Dispute(NamedTuple):
+    """A play that was not what was booked."""
+
+    record: int
+    airing: Heard
+    booked: str | None  # the spot's reference_id, if it is known
+
+
+@dataclass(frozen=True)
+class Reconciliation:
+    records: list[Row]  # one for each booking, in order, then one for each airing that met none
+    totals: list[Row]  # by spot and station
+    notes: list[str]  # how the schedule was read
+    warnings: list[str]
+    schedule: str
+    timezone: str
+    tolerance: float  # minutes
+    scope: str | None  # what it is limited to
+    has_offsets: bool  # The clocks change, or the zones differ, so a local time needs its offset.
+    _disputes: list[Dispute] = field(repr=False)
+    _public: list[Remark] = field(repr=False)  # the notes and warnings that its readers may see
 
 
 def reconcile(
@@ -35,171 +54,123 @@ def reconcile(
     tolerance_minutes: float = DEFAULT_TOLERANCE_MINUTES,
     aliases: Mapping[str, Sequence[str]] | None = None,
 ) -> list[Row]:
-    """A record for each booking, in order, then one for each airing that met none.
-
-    `aliases` gives the sources of a station whose name they do not bear, as glob patterns.
-    """
-    if not 0 <= tolerance_minutes <= MAX_TOLERANCE_MINUTES:
-        raise ConfigError(
-            f"the tolerance is {tolerance_minutes}; choose 0 to {MAX_TOLERANCE_MINUTES} minutes"
-        )
-    directory, airings = _identify(log)
-    spots = _find_spots(bookings, directory, strict=bool(log.references))
-    sources = _find_sources(bookings, log, aliases or {})
-    met = assign(list(_options(bookings, airings, spots, sources, tolerance_minutes)))
-    # A station has one name in the results: the first that the schedule gives it.
-    station_names = {s: name for name in reversed(sources) if name for s in sources[name]}
-    spellings = {frozenset(sources[name]): name for name in reversed(sources) if name}
-
-    def heard(airing: Heard) -> Row:
-        return {
-            "status": airing.status,
-            "reference": directory.names[airing.label.reference_id],
-            "reference_id": _published(airing.label.reference_id),
-            "station": station_names.get(airing.station, airing.station),
-            "utc_start": iso_time(airing.start),
-            "utc_end": iso_time(airing.end),
-            "coverage": airing.coverage,
-            "score": airing.score,
-        }
-
-    results = []
-    for number, booking in enumerate(bookings):
-        row, ids = _booked(booking), spots[booking.column, booking.spot]
-        where = sources[booking.station]
-        if number in met:
-            airing = airings[met[number]]
-            row |= heard(airing)
-            if booking.start == booking.end:
-                row["offset"] = round((airing.start - booking.start).total_seconds(), 3)
-        else:
-            window = booking.window(tolerance_minutes)
-            is_unheard = stations.was_unheard(log, where, booking.start, window)
-            # An empty log names no source, and tells that nothing aired.
-            row["status"] = "unmonitored" if is_unheard and (where or booking.station) else "missed"
-            if len(names := {directory.names[each] for each in ids}) == 1:
-                row["reference"] = names.pop()
-                row["reference_id"] = _published(*ids) if len(ids) == 1 else None
-        if booking.station:
-            row["station"] = spellings[frozenset(where)] if where else booking.station
-        results.append(row)
-    used = set(met.values())
-    extras = (airing for number, airing in enumerate(airings) if number not in used)
-    blank = dict.fromkeys(RESULT_FIELDS)
-    return results + [blank | heard(airing) | {"status": "unbooked"} for airing in extras]
+    """The records of `check`, whose warnings are logged."""
+    schedule = Schedule("", [*bookings], bookings[0].zone if bookings else UTC, [], [])
+    checked = check(schedule, log, tolerance_minutes=tolerance_minutes, aliases=aliases)
+    for warning in checked.warnings:
+        _log.warning("%s", warning)
+    return checked.records
 
 
-def totals(results: Sequence[Row]) -> list[Row]:
-    """How many of each status, for each spot on each station."""
-    counts: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
-    for row in results:
-        counts[row["reference"], row["station"] or ""][row["status"]] += 1
-    return [
-        {"reference": reference, "station": station or None}
-        | {"booked": count.total() - count["unbooked"]}
-        | {status: count[status] for status in STATUSES}
-        for (reference, station), count in sorted(counts.items())
+def check(
+    schedule: Schedule,
+    log: Log,
+    *,
+    tolerance_minutes: float = DEFAULT_TOLERANCE_MINUTES,
+    aliases: Mapping[str, Sequence[str]] | None = None,
+    versions: Versions = lambda spot: (),
+    booked_only: bool = False,
+    advertiser: str | None = None,
+    now: datetime | None = None,
+) -> Reconciliation:
+    """`aliases` gives the sources of a station whose name they do not bear, as glob patterns."""
+    check_tolerance(tolerance_minutes)
+    bookings, plays = schedule.bookings, Plays(log)
+    targets = Targets(bookings, plays, aliases or {}, is_strict=bool(log.references))
+    airings = plays.airings(targets.sources.values())
+    outcomes = judge(
+        bookings,
+        airings,
+        plays,
+        targets,
+        tolerance_minutes=tolerance_minutes,
+        versions=versions,
+        now=now or datetime.now(UTC),
+    )
+    kept, spots, scope = _limit(targets, len(bookings), booked_only, advertiser)
+    writer, records, disputes = Records(plays.labels, targets.sources, schedule.zone), [], []
+    for number in kept:
+        outcome, target = outcomes[number], targets[number]
+        airing = None if outcome.airing is None else airings[outcome.airing]
+        records.append(writer.of_booking(bookings[number], target, outcome, airing))
+        if airing and (outcome.finding or outcome.status) in ("partial", "altered", "wrong_copy"):
+            disputes.append(Dispute(len(records) - 1, airing, records[-1]["reference_id"]))
+    used = {outcome.airing for outcome in outcomes if outcome.is_met}
+    found = {outcomes[number].airing for number in kept}
+    records += [
+        writer.of_extra(airing)
+        for number, airing in enumerate(airings)
+        if number not in used and (spots is None or airing.label.name in spots or number in found)
     ]
+    remarks = [
+        *schedule.remarks,
+        *targets.warnings(kept),
+        *_on_logs(plays, [outcomes[n] for n in kept]),
+    ]
+    return Reconciliation(
+        records,
+        totals(records),
+        notes=[each.text for each in remarks if not each.is_warning],
+        warnings=[each.text for each in remarks if each.is_warning],
+        schedule=schedule.name,
+        timezone=str(schedule.zone),
+        tolerance=tolerance_minutes,
+        scope=scope,
+        has_offsets=writer.has_offsets,
+        _disputes=disputes,
+        _public=_discreet(remarks, schedule, kept) if scope else remarks,
+    )
 
 
-def _identify(log: Log) -> tuple[Directory, list[Heard]]:
-    """Give every airing an id, and drop those that overlapping logs hold twice."""
-    labels = log.labels
-    ids = {label.name: label.reference_id for label in labels if label.reference_id}
-
-    def identified(label: Label) -> Label:
-        # A NUL marks an id that only stands in for a name.
-        return label._replace(
-            reference_id=label.reference_id or ids.get(label.name, "\0" + label.name)
+def check_tolerance(minutes: float) -> None:
+    if not 0 <= minutes <= MAX_TOLERANCE_MINUTES:
+        raise ConfigError(
+            f"the tolerance is {minutes}; choose 0 to {MAX_TOLERANCE_MINUTES} minutes"
         )
 
-    airings: list[Heard] = []
-    latest: dict[tuple[str, str], Heard] = {}
-    for airing in sorted(log.airings, key=lambda each: (each.start, each.station)):
-        airing = airing._replace(label=identified(airing.label))
-        key = airing.station, airing.label.reference_id
-        if key not in latest or airing.start - latest[key].start > _SAME_PLAY:
-            latest[key] = airing
-            airings.append(airing)
-    return Directory(map(identified, labels)), airings
+
+def _limit(
+    targets: Targets, count: int, booked_only: bool, advertiser: str | None
+) -> tuple[Sequence[int], frozenset[str] | None, str | None]:
+    """The bookings to show, the spots whose extra airings are shown, and words for that."""
+    kept: Sequence[int] = range(count)
+    spots = scope = None
+    if advertiser is not None:
+        kept = [number for number in kept if fold(advertiser) in targets.advertisers_of(number)]
+        if not kept:
+            booked = {name for number in range(count) for name in targets.advertisers_of(number)}
+            known = listed(sorted(targets.advertisers[name] for name in booked), 30)
+            raise ConfigError(
+                f"no booking is for the advertiser {advertiser!r}; "
+                + (f"choose one of {known}" if known else "add a column or metadata `advertiser`")
+            )
+        spots, scope = targets.owned[fold(advertiser)], targets.advertisers[fold(advertiser)]
+    if booked_only:
+        spots = frozenset().union(*{targets[number].spots for number in kept})
+        scope = f"the booked spots of {scope}" if scope else "the booked spots"
+    return kept, spots, scope
 
 
-def _published(reference_id: str) -> str | None:
-    return None if reference_id.startswith("\0") else reference_id
-
-
-def _find_spots(
-    bookings: Sequence[Booking], directory: Directory, *, strict: bool
-) -> dict[tuple[str, str], set[str]]:
-    spots: dict[tuple[str, str], set[str]] = {}
-    unknown = []
-    for booking in bookings:
-        if (key := (booking.column, booking.spot)) not in spots:
-            spots[key] = directory.find(booking.row, booking.column)
-            unknown += [] if spots[key] else [booking]
-    if unknown and strict:
-        first, others = unknown[0], ", ".join(str(each.row.number) for each in unknown[1:11])
-        raise first.row.error(
-            f"unknown spot {first.spot!r}{directory.suggest(first.spot)}; write its name as "
-            "`vlafp list` shows it, or index it"
-            + (f" (other unknown spots: row {others})" if others else "")
+def _on_logs(plays: Plays, outcomes: Sequence[Outcome]) -> list[Remark]:
+    texts = []
+    if unsure := sum(outcome.monitored is None for outcome in outcomes):
+        texts.append(
+            f"a log does not say when it listened, or for what, so {unsure:,} of the missed "
+            "bookings may have been unmonitored; make logs with `vlafp monitor --listened`"
         )
-    for booking in unknown:
-        _log.warning(
-            "%s: unknown spot %r%s: it is in no log, so it counts as not aired; check its "
-            "spelling, or give --catalog to have it checked",
-            booking.row.place,
-            booking.spot,
-            directory.suggest(booking.spot),
+    if plays.replaced:
+        texts.append(
+            f"a later scan of the same hours did not find {counted(plays.replaced, 'airing')} "
+            "of an earlier log, and stands in its place"
         )
-    return spots
+    return [Remark(text, is_warning=True) for text in texts]
 
 
-def _find_sources(
-    bookings: Sequence[Booking], log: Log, aliases: Mapping[str, Sequence[str]]
-) -> dict[str, set[str]]:
-    sources: dict[str, set[str]] = {}
-    known = log.stations
-    for booking in bookings:
-        if booking.station not in sources:
-            sources[booking.station] = stations.sources_of(booking.station, known, aliases)
-            if booking.station and not sources[booking.station]:
-                _log.warning(
-                    "%s: no log has the station %r, so it counts as unmonitored; if it is one of "
-                    "their sources (%s), say so with --station NAME=SOURCE",
-                    booking.row.place,
-                    booking.station,
-                    ", ".join(known[:5]) or "none",
-                )
-    return sources
-
-
-def _options(
-    bookings: Sequence[Booking],
-    airings: Sequence[Heard],
-    spots: Mapping[tuple[str, str], set[str]],
-    sources: Mapping[str, set[str]],
-    tolerance_minutes: float,
-) -> Iterator[Option]:
-    starts = [airing.start for airing in airings]
-    for number, booking in enumerate(bookings):
-        first, last = booking.window(tolerance_minutes)
-        ids, where = spots[booking.column, booking.spot], sources[booking.station]
-        is_timed = booking.start == booking.end
-        stop = bisect_right(starts, last) if is_timed else bisect_left(starts, last)
-        for index in range(bisect_left(starts, first), stop):
-            airing = airings[index]
-            if airing.label.reference_id in ids and airing.station in where:
-                reach = max(last - booking.start, timedelta.resolution)
-                distance = abs(airing.start - booking.start) / reach if is_timed else 1.0
-                yield Option(number, index, airing.status == "aired", distance)
-
-
-def _booked(booking: Booking) -> Row:
-    return dict.fromkeys(RESULT_FIELDS) | {
-        "reference": booking.spot,
-        "booked_start": iso_time(booking.start),
-        "booked_end": iso_time(booking.end) if booking.end > booking.start else None,
-        "row": booking.row.number,
-        "spot": booking.spot,
-    }
+def _discreet(remarks: list[Remark], schedule: Schedule, kept: Sequence[int]) -> list[Remark]:
+    titles = {schedule.bookings[number].worksheet for number in kept}
+    places = {None, *(each.table.place for each in schedule.readings if each.table.title in titles)}
+    return [
+        each._replace(text=each.discreet or each.text)
+        for each in remarks
+        if each.place in places and each.discreet != ""
+    ]

@@ -1,58 +1,38 @@
 """A schedule's rows as bookings."""
 
+import logging
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from datetime import UTC, tzinfo
+from functools import cached_property, partial
+from typing import NamedTuple
 
 from vlafp_jax import sheets
 from vlafp_jax.errors import ConfigError, SheetError
-from vlafp_jax.reconcile import dates
+from vlafp_jax.reconcile import dates, remarks, timing
+from vlafp_jax.reconcile.booking import Booking, Flight
+from vlafp_jax.reconcile.columns import Chosen, Columns, Reading
 from vlafp_jax.reconcile.log import Log
-from vlafp_jax.sheets import references
+from vlafp_jax.reconcile.stations import Stations
+from vlafp_jax.sheets.references import Directory, fold
 
-# What each column may be called, best first.
-_SPOT = (*references.COLUMNS, "isci", "ad_id", "isrc")
-_GROUP = ("title", "advertiser")  # several spots may share one
-_DATE = ("date", "air_date", "airdate", "broadcast_date", "tx_date", "start_date", "day")
-_TIME = (
-    *("time", "datetime", "date_time", "date/time", "date_and_time", "date_&_time", "timestamp"),
-    *("air_time", "airtime", "tx_time", "scheduled", "scheduled_time", "booked", "booked_time"),
-    *("when", "start", "start_time", "from", "utc_start", "utc"),
-)
-_DAYPART = ("daypart", "day_part", "time_band", "timeband", "window", "slot")
-_END = ("end", "end_time", "to", "until")
-_STATION = ("station", "station_name", "channel", "outlet", "network", "source")
-_ZONE = ("timezone", "time_zone", "tz")
-_COUNT = ("count", "spots", "plays", "quantity", "qty")
-_MOST_PLAYS = 500
-_DAY = timedelta(1)
-_DAY_ZERO_YEAR = 1904  # a spreadsheet puts a bare time on its day zero, which is no later
-_SHORTEST_DAYPART = timedelta(minutes=5)  # anything less is a spot's own start and end
+_log = logging.getLogger(__name__)
+
+MAX_BOOKINGS = 250_000
+# Each record repeats its row, and each day of a flight is looked at: these bound both, on average.
+_CHARACTERS_PER_BOOKING, _FLIGHT_DAYS_PER_BOOKING = 1000, 4
+_NO_HEADER = "add one, or say which is which with --column FIELD=HEADER"
 
 
-@dataclass(frozen=True)
-class Booking:
-    """One play that was ordered: at a time if `start` equals `end`, or else in a daypart."""
-
-    row: sheets.Row
-    column: str  # the one that names the spot
-    station: str  # empty for any
-    start: datetime  # UTC
-    end: datetime
-    zone: tzinfo  # the one that it was written in
-
-    @property
-    def spot(self) -> str:
-        return unicodedata.normalize("NFC", self.row.cells[self.column])
-
-    def window(self, tolerance_minutes: float) -> tuple[datetime, datetime]:
-        """When an airing may start. A daypart's hours are exact."""
-        slack = timedelta(minutes=tolerance_minutes if self.start == self.end else 0)
-        return self.start - slack, self.end + slack
+class Schedule(NamedTuple):
+    name: str
+    bookings: list[Booking]
+    zone: tzinfo  # the one that was given, or else the commonest
+    readings: list[Reading]
+    remarks: list[remarks.Remark]  # on how it was read
 
 
 def read_schedule(
@@ -63,125 +43,153 @@ def read_schedule(
     date_order: str | None = None,
     known: Log | None = None,
 ) -> list[Booking]:
-    """The bookings in a CSV or xlsx file. Times without a zone are in `timezone`, or UTC.
+    """The bookings of `parse_schedule`, whose warnings are logged."""
+    schedule = parse_schedule(data, name, timezone=timezone, date_order=date_order, known=known)
+    for remark in schedule.remarks:
+        _log.log(logging.WARNING if remark.is_warning else logging.INFO, "%s", remark.text)
+    return schedule.bookings
 
-    The names in `known` tell an old encoding, and its metadata fields may head the spots' column.
+
+def parse_schedule(
+    data: bytes,
+    name: str,
+    *,
+    timezone: str | None = None,
+    date_order: str | None = None,
+    known: Log | None = None,
+    columns: Chosen | None = None,
+    encoding: str | None = None,
+    aliases: Mapping[str, Sequence[str]] | None = None,
+    most_bookings: int = MAX_BOOKINGS,
+) -> Schedule:
+    """A CSV file or a workbook. Times without a zone are in `timezone`, or UTC.
+
+    The names in `known` tell which column has the spots, and whether worksheets are stations.
     """
     if date_order not in (None, *dates.DATE_ORDERS):
         raise ConfigError(f"the date order is {date_order!r}; choose dmy or mdy")
     try:
-        zone = _zone(timezone) if timezone else UTC
+        zone = timing.zone_named(timezone) if timezone else UTC
     except ValueError as error:
         raise ConfigError(str(error)) from None
     known = known or Log()
-    fields = sorted({field for label in known.labels for field in label.metadata})
-    spots = (*_SPOT, *_GROUP, *fields)
-    required = {"reference": spots, "time": (*_TIME, *_DAYPART, *_DATE)}
-    rows = sheets.read_rows(data, name, required, expected=known.words())
-    order = date_order or dates.evident_order(
-        row.get(names) for row in rows for names in (_DATE, _TIME, _DAYPART)
+    labels = known.labels
+    headers = Columns(columns or {}, {field for label in labels for field in label.metadata})
+    sheet = sheets.read_sheet(
+        data, name, headers.required, encoding=encoding, most_rows=most_bookings, remedy=_NO_HEADER
     )
-    # Of `Spot ID` and `File`, only one may hold names that are known here.
-    directory = references.Directory(known.labels)
-    useful = [
-        c for c in _SPOT if any(directory.has(row.cells[c]) for row in rows if c in row.cells)
-    ]
-    bookings = []
-    for row in rows:
-        try:
-            bookings += _bookings(row, row.column([*useful, *spots]) or "", zone, order)
-        except ValueError as error:
-            when = row.get(_DATE) + row.get(_TIME) + row.get(_DAYPART)
-            if not row.is_total or re.search(r"\d:\d", when):
-                raise row.error(str(error)) from None
-    if not bookings:
+    readings = headers.read(sheet.tables, name, Directory(labels))
+    readings = _with_stations(readings, headers, Stations(known.stations, aliases or {}))
+    order = date_order or dates.evident_order(
+        reading.get(row, field)
+        for reading in readings
+        for field in ("date", "end_date", "time", "daypart", "end")
+        for row in reading.table.rows
+    )
+    ledger, said = _Ledger(zone, order, most_bookings), remarks.on_file(name, sheet)
+    for reading in readings:
+        totals = ledger.add(reading)
+        said += remarks.on_table(reading, totals, among=len(readings))
+    if not ledger.bookings:
         raise SheetError(f"{name}: has no bookings under its header; export it again")
-    return bookings
+    if not timezone:
+        zone = Counter(booking.zone for booking in ledger.bookings).most_common(1)[0][0]
+    return Schedule(name, ledger.bookings, zone, readings, said)
 
 
-def window(bookings: Sequence[Booking], tolerance_minutes: float) -> tuple[datetime, datetime]:
-    """The whole days that a schedule covers, so that extra airings on them are seen."""
-    edges = []
-    for booking in bookings:
-        midnight = datetime.combine(booking.start.astimezone(booking.zone), time(), booking.zone)
-        edges += [midnight, midnight + _DAY, *booking.window(tolerance_minutes)]
-    return min(edges).astimezone(UTC), max(edges).astimezone(UTC)
+def _with_stations(readings: list[Reading], headers: Columns, stations: Stations) -> list[Reading]:
+    """If one worksheet is named after a station, then so are the others."""
+    titles = [each.table.title or "" for each in readings if headers.may_name_stations(each)]
+    if not (headers.has_stations_as_worksheets or any(map(stations.sources_of, titles))):
+        return readings
+    return [
+        each._replace(station=each.table.title or "") if headers.may_name_stations(each) else each
+        for each in readings
+    ]
 
 
-def _bookings(row: sheets.Row, column: str, zone: tzinfo, order: str | None) -> list[Booking]:
-    day, hours = _when(row, order)
-    zone = hours.zone or (_zone(row.get(_ZONE)) if row.get(_ZONE) else zone)
-    if (row.column(_TIME) or "").startswith("utc") and not hours.zone:
-        zone = UTC
-    start = datetime.combine(day, time()) + hours.start
-    end = _end(row, start, hours, order)
-    if end - start < _SHORTEST_DAYPART:
-        first = last = _instant(start, zone)
-    else:  # A daypart takes in all of an hour that comes twice.
-        first, last = min(_readings(start, zone)), max(_readings(end, zone))
-    row.text(column)
-    station = " ".join(unicodedata.normalize("NFC", row.get(_STATION)).split())
-    return [Booking(row, column, station, first, last, zone)] * _plays(row.get(_COUNT) or "1")
+class _Ledger:
+    """Gathers bookings, and refuses a row that is too many before any is made of it."""
+
+    def __init__(self, zone: tzinfo, order: str | None, most: int) -> None:
+        self.bookings: list[Booking] = []
+        self._zone, self._order, self._most = zone, order, most
+        self._flights: dict[tuple[timing.When, tzinfo], Flight] = {}
+        self._characters = self._flight_days = 0
+
+    def add(self, reading: Reading) -> list[int]:
+        """Returns the numbers of the rows that were skipped as totals."""
+        rows, totals, sums = reading.table.rows, [], _Totals(reading)
+        times = (reading.get(row, field) for row in rows for field in ("time", "end"))
+        is_compact = any(len(text) in (3, 4) and text.isdecimal() for text in times)
+        others = reading.others
+        for row in rows:
+            try:
+                booking = self._booking(reading, row, others, is_compact)
+            except (ValueError, SheetError) as error:
+                if sums.has(row):
+                    totals.append(row.number)
+                    continue
+                raise error if isinstance(error, SheetError) else row.error(str(error)) from None
+            plays = _plays(reading, row)
+            self._characters += plays * sum(map(len, [*row.cells.values(), *others.values()]))
+            size = max(
+                len(self.bookings) + plays,
+                self._characters / _CHARACTERS_PER_BOOKING,
+                self._flight_days / _FLIGHT_DAYS_PER_BOOKING,
+            )
+            if size > self._most:
+                raise row.error(
+                    f"the schedule is past the limit of {self._most:,} bookings (fewer with very "
+                    "long rows or flights); split it"
+                )
+            self.bookings += [booking] * plays
+        return totals
+
+    def _booking(
+        self, reading: Reading, row: sheets.Row, others: dict[str, str], is_compact: bool
+    ) -> Booking:
+        cell = partial(reading.get, row)
+        when = timing.read_when(cell, self._order, is_compact)
+        zone = timing.zone_named(cell("timezone")) if cell("timezone") else self._zone
+        zone = when.hours.zone or (UTC if reading.columns.get("time", "")[:3] == "utc" else zone)
+        flight = self._flight(when, zone) if when.first < when.last else None
+        days = flight.days if flight else [timing.period(when.first, when.hours, zone)]
+        row.text(column := reading.columns["spot"])
+        station = " ".join(unicodedata.normalize("NFC", cell("station") or reading.station).split())
+        times = (days[0][0], days[-1][1], zone)
+        facts = (cell("advertiser"), reading.table.title, others)
+        return Booking(row, column, station, *times, flight, *facts)
+
+    def _flight(self, when: timing.When, zone: tzinfo) -> Flight:
+        if (when, zone) not in self._flights:
+            self._flights[when, zone] = timing.flight(when, zone)
+            self._flight_days += (when.last - when.first).days
+        return self._flights[when, zone]
 
 
-def _plays(text: str) -> int:
+class _Totals:
+    """`Total Radio One` sums the rows of that station. `Total Wine` is a faulty booking."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._table = reading.table
+
+    def has(self, row: sheets.Row) -> bool:
+        subject = row.total_of
+        return subject is not None and (not subject or fold(subject) in self._subjects)
+
+    @cached_property
+    def _subjects(self) -> set[str]:
+        cells = {cell for row in self._table.rows for cell in row.cells.values()}
+        return set(map(fold, [*cells, self._table.title or ""]))
+
+
+def _plays(reading: Reading, row: sheets.Row) -> int:
+    text = reading.get(row, "count") or "1"
+    if reading.columns.get("count") in row.merged:
+        raise row.error("its count is merged with the row above; give each row its own")
     with suppress(ValueError):
         count = float(text.replace(",", "."))
-        if count in range(_MOST_PLAYS + 1) and not re.search(r"[.,]\d{3}$", text):  # 1,000
+        if count >= 0 and count.is_integer() and not re.search(r"[.,]\d{3}$", text):  # 1,000
             return int(count)
-    raise ValueError(f"{text!r} is not a number of plays; write 0 to {_MOST_PLAYS}")
-
-
-def _when(row: sheets.Row, order: str | None) -> tuple[date, dates.Hours]:
-    written = row.get(_TIME) or row.get(_DAYPART)
-    day, clock = dates.split_date(written, order)
-    if day is None or day.year <= _DAY_ZERO_YEAR:
-        day, rest = dates.split_date(row.get(_DATE), order)
-        clock = clock or rest
-    elif not clock:
-        clock = row.get(_DAYPART) if written != row.get(_DAYPART) else ""
-        clock = clock or ("00:00" if written.isdecimal() and len(written) == 5 else "")
-    if day is None:
-        text = row.get(_DATE)
-        problem = f"{text!r} is not a date" if text else "it has no date"
-        raise ValueError(f"{problem}; write one like 2026-03-02, or delete the row")
-    if not clock:
-        raise ValueError("it has no time; add one like 06:15, or a daypart like 06:00-10:00")
-    return day, dates.parse_hours(clock)
-
-
-def _end(row: sheets.Row, start: datetime, hours: dates.Hours, order: str | None) -> datetime:
-    day, clock = dates.split_date(row.get(_END), order)
-    day = day or dates.split_date(row.get(["end_date"]), order)[0]
-    offset = dates.parse_hours(clock).start if clock else hours.end
-    if day and day.year > _DAY_ZERO_YEAR and day != (start - hours.start).date():
-        end = datetime.combine(day, time()) + (offset or timedelta())
-        if not timedelta() <= end - start <= _DAY or offset is None:
-            raise ValueError("it does not end within a day of its start; give each day a row")
-        return end
-    if offset is None:
-        return start
-    length = offset - hours.start
-    return start + (length if length >= timedelta() else length + _DAY)
-
-
-def _readings(local: datetime, zone: tzinfo) -> list[datetime]:
-    return [local.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1)]
-
-
-def _instant(local: datetime, zone: tzinfo) -> datetime:
-    first, second = _readings(local, zone)
-    if first != second:
-        problem = "comes twice" if first < second else "does not exist"
-        raise ValueError(
-            f"{local} {problem} in {zone}, as the clocks change; write it with its offset, like "
-            f"{local.replace(tzinfo=zone).isoformat()}"
-        )
-    return first
-
-
-def _zone(name: str) -> tzinfo:
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f"{name!r} is not a time zone; name one like Europe/Paris") from None
+    raise row.error(f"{text!r} is not a number of plays; write a whole number, like 12 or 1000")

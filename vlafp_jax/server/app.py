@@ -17,7 +17,7 @@ from vlafp_jax.server.answers import Json, refusal
 from vlafp_jax.server.guards import Guards
 from vlafp_jax.server.log import database
 from vlafp_jax.server.metrics import Measured, make_registry
-from vlafp_jax.server.routes import airings, models, references, stations
+from vlafp_jax.server.routes import airings, models, references, schedules, stations
 from vlafp_jax.server.service import Service
 from vlafp_jax.server.stations.roster import NameTakenError, RosterFullError
 
@@ -44,7 +44,7 @@ def make_app(service: Service, workers: Executor) -> FastAPI:
     )
     app.state.service, app.state.workers = service, workers
     described = [Depends(HTTPBearer(auto_error=False))] if service.settings.token else []
-    for module in (references, stations, airings):
+    for module in (references, stations, airings, schedules):
         app.include_router(
             module.router,
             prefix="/api/v1",

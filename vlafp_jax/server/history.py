@@ -5,16 +5,30 @@ from pathlib import Path
 
 from vlafp_jax.catalog import Store
 from vlafp_jax.reconcile import Log
-from vlafp_jax.server.log import database, reading
+from vlafp_jax.reconcile.log import Heard
+from vlafp_jax.server.log import database, reading, searched
 from vlafp_jax.server.log.stations import read_stations
 
 
 def read_log(catalog: Path, first: datetime, last: datetime) -> Log:
     """The airings and gaps that overlap a range. It works while a server is writing more."""
     with Store.open(catalog) as store:
-        references = [reference.label for reference in store.references()]
+        references = store.references()
     with database.reading(database.log_file(catalog)) as connection:
         stations = read_stations(connection)
         rows = reading.overlapping(connection, first, last)
+        periods = searched.read(connection, references)
     watched = {each.name: (each.added, max(each.added, each.accounted_until)) for each in stations}
-    return Log(rows, references=references, watched=watched)
+    labels = [reference.label for reference in references]
+    log = Log(rows, references=labels, watched=watched, searched=periods)
+    log.scans[0].place = str(catalog)
+    return log
+
+
+def read_excerpt(airing: Heard) -> bytes | None:
+    """The first seconds of an airing, if it is from a served log that still has them."""
+    scan = airing.scan
+    if not (isinstance(airing.sound, int) and scan and scan.place and scan.searched is not None):
+        return None
+    with database.reading(database.log_file(Path(scan.place))) as connection:
+        return reading.excerpt(connection, airing.sound)

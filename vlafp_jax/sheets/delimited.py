@@ -31,7 +31,8 @@ def split(text: str, name: str, find_header: Callable[[list[Line]], int | None])
     if start is None:
         return
     # The extra line is swallowed if a quote is left open.
-    number, cells = start, []
+    number = start
+    cells: list[str] = []
     try:
         for record in _reader(chain(first[start:], lines, ["\n"]), delimiter):
             if cells:

@@ -89,7 +89,9 @@ def read_sheet(
         elif given is None:
             sheet.unread[title or name] = "it is hidden"
         elif head:
-            filled = max(([*filter(None, line.cells)] for line in head), key=len)
+            # The first row that is wider than a title.
+            rows = ([*filter(None, line.cells)] for line in head)
+            filled = max(rows, key=lambda cells: min(len(cells), 3))
             sheet.unread[title or name] = _lacking(required, filled)
             widest = max(widest, filled, key=len)
     if not sheet.tables:
@@ -147,7 +149,8 @@ class _Reader:
         for names in self._required.values():
             if (chosen := next(name for name in names if name in header)) in repeated:
                 raise SheetError(f"{place}: two columns named {chosen}; delete or rename one")
-        rows, unnamed = [], set()
+        rows = []
+        unnamed: set[int] = set()
         for line in lines:
             cells = [*map(plain_cell, line.cells)]
             if line.unsaved or (any(cells) and not _is_decoration(cells, header)):

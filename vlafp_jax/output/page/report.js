@@ -11,19 +11,17 @@ const colours = new Map(names.map((name, index) => [name, PALETTE[index] ?? `hsl
 const length = (event) => event.query_end - event.query_start;
 const airtime = (events) => events.reduce((total, event) => total + length(event), 0);
 
-function clock(seconds, decimals = 0) {
-  const rounded = Number(seconds.toFixed(decimals));
-  const minutes = Math.floor(rounded / 60);
-  const lead = minutes < 60 ? minutes : `${Math.floor(minutes / 60)}:${String(minutes % 60).padStart(2, "0")}`;
-  return `${lead}:${(rounded % 60).toFixed(decimals).padStart(decimals ? 3 + decimals : 2, "0")}`;
+// The run's zone, from its offsets. A time shows its own where the clocks changed.
+const offsetAt = (seconds) => (data.offsets.findLast(([from]) => from <= seconds) ?? data.offsets[0])[1];
+const wall = (seconds) => new Date(1000 * (seconds + offsetAt(seconds))).toISOString().slice(0, 19).replace("T", " ");
+function zoneOf(seconds) {
+  const offset = offsetAt(seconds);
+  return data.offsets.length > 1 ? ` ${offset < 0 ? "-" : "+"}${new Date(1000 * Math.abs(offset)).toISOString().slice(11, 16)}` : "";
 }
+const local = (iso) => (iso ? wall(Date.parse(iso) / 1000) + zoneOf(Date.parse(iso) / 1000) : "");
 
-function groupBy(events, key) {
-  const groups = new Map();
-  for (const event of events) {
-    if (!groups.has(event[key])) groups.set(event[key], []);
-    groups.get(event[key]).push(event);
-  }
+function eventsBy(events, field) {
+  const groups = groupBy(events, (event) => event[field]);
   return (name) => groups.get(name) ?? [];
 }
 
@@ -49,27 +47,13 @@ function heardBar(airing) {
   return html("span", { class: "heard", role: "img", title: label, "aria-label": label }, marks);
 }
 
-let playing = null;
-function stopPlaying() {
-  byId("player").pause();
-  if (playing) playing.textContent = "Play";
-  playing = null;
-}
-byId("player").onended = stopPlaying;
-
-function playButton(airing) {
-  if (!airing.sound) return html("span", { class: "quiet" }, "not kept");
-  const button = html("button", { class: "play" }, "Play");
-  button.onclick = () => {
-    const wasPlaying = playing === button;
-    stopPlaying();
-    if (wasPlaying) return;
-    playing = button;
-    button.textContent = "Stop";
-    byId("player").src = `data:audio/mpeg;base64,${airing.sound}`;
-    byId("player").play().catch(() => playing === button && stopPlaying());
-  };
-  return button;
+function playButtons(airing) {
+  const parts = airing.disputed.map(([start, end, sound]) => {
+    const button = playButton(sound, `${clock(start)} to ${clock(end)}`);
+    button.title = "What aired in place of this part of the reference";
+    return button;
+  });
+  return [playButton(airing.sound, "Play", "not kept"), ...parts];
 }
 
 function timeColumns(events) {
@@ -78,24 +62,24 @@ function timeColumns(events) {
     { title: "Start", value: (event) => event.query_start, show: (event) => clock(event.query_start, 1) },
     { title: "Length", value: length, show: (event) => clock(length(event), 1) },
   ];
-  if (events.some((event) => event.utc_start)) columns.splice(1, 0, { title: "UTC", value: (event) => utc(event.utc_start) });
+  if (events.some((event) => event.utc_start)) columns.splice(1, 0, { title: data.timezone, isTime: true, value: (event) => Date.parse(event.utc_start) || 0, show: (event) => local(event.utc_start) });
   return columns;
 }
 
 function drawAirings() {
   const columns = [
-    { title: "Reference", text: true, value: (airing) => airing.reference, show: (airing) => named(airing.reference) },
+    { title: "Reference", text: true, leads: true, value: (airing) => airing.reference, show: (airing) => named(airing.reference) },
     ...timeColumns(airings),
-    { title: "Verdict", text: true, value: (airing) => airing.verdict, show: (airing) => badge(airing.verdict) },
+    { title: "Verdict", text: true, bare: true, value: (airing) => airing.verdict, show: (airing) => badge(airing.verdict) },
     { title: "Heard", show: heardBar },
-    { title: "Listen", show: playButton },
+    { title: "Listen", listens: true, bare: true, show: playButtons },
     { title: "Coverage", value: (airing) => airing.coverage, show: (airing) => `${Math.round(100 * airing.coverage)}%` },
     { title: "Tempo", value: (airing) => airing.tempo, show: (airing) => airing.tempo.toFixed(2) },
     ...(airings.some((airing) => Math.abs(airing.pitch) >= 0.05) ? [{ title: "Pitch", value: (airing) => airing.pitch, show: (airing) => airing.pitch.toFixed(1) }] : []),
     { title: "Score", value: (airing) => airing.score, show: (airing) => airing.score.toFixed(2) },
-    { title: "Alignment", show: alignmentPlot },
+    { title: "Alignment", bare: true, show: alignmentPlot },
   ];
-  const text = (airing) => `${airing.reference} ${airing.metadata} ${airing.verdict} ${airing.query} ${utc(airing.utc_start)}`;
+  const text = (airing) => `${airing.reference} ${airing.metadata} ${airing.verdict} ${airing.query} ${local(airing.utc_start)}`;
   const view = pagedTable("airings", columns, airings, text);
   return function reveal(airing) {
     byId("filter").value = "";
@@ -108,20 +92,22 @@ function drawAirings() {
 
 function axis(source) {
   const origin = source.utc_start ? Date.parse(source.utc_start) / 1000 : 0;
-  const most = Math.max(3, Math.min(10, window.innerWidth / 110));
+  const most = Math.max(3, Math.min(7, window.innerWidth / 110));
   const step = TICK_SECONDS.find((seconds) => source.seconds / seconds <= most) ?? source.seconds / most;
   const [from, to] = step >= 86400 ? [0, 10] : step >= 21600 ? [5, 16] : step >= 60 ? [11, 16] : [11, 19];
   const ticks = [];
-  for (let time = Math.ceil(origin / step) * step; time < origin + 0.95 * source.seconds; time += step) {
-    const label = source.utc_start ? utc(new Date(1000 * time).toISOString()).slice(from, to) : clock(time);
-    ticks.push(html("span", { style: `left:${(100 * (time - origin)) / source.seconds}%` }, label));
+  const shift = source.utc_start ? offsetAt(origin) : 0; // Ticks fall on local hours and days.
+  for (let time = Math.ceil((origin + shift) / step) * step - shift; time < origin + 0.95 * source.seconds; time += step) {
+    const at = step >= 86400 && source.utc_start ? time + shift - offsetAt(time) : time;
+    const label = source.utc_start ? wall(at).slice(from, to) + (step < 21600 ? zoneOf(at) : "") : clock(at);
+    ticks.push(html("span", { style: `left:${(100 * (at - origin)) / source.seconds}%` }, label));
   }
   return html("div", { class: "axis" }, ticks);
 }
 
 function timeline(source, found, missed, reveal) {
   const place = (event) => `left:${(100 * event.query_start) / source.seconds}%;width:${(100 * length(event)) / source.seconds}%`;
-  const when = (event) => (event.utc_start ? `${utc(event.utc_start)} UTC` : clock(event.query_start));
+  const when = (event) => (event.utc_start ? local(event.utc_start) : clock(event.query_start));
   // Over weeks, many airings fall on one pixel, and one mark stands for them.
   const slots = new Map(found.map((airing) => [`${Math.floor((MOST_MARKS * airing.query_start) / source.seconds)} ${airing.reference}`, airing]));
   const marks = [...slots.values()].map((airing) => {
@@ -132,11 +118,11 @@ function timeline(source, found, missed, reveal) {
   });
   const holes = missed.map((gap) => html("div", { class: "gap", style: place(gap), title: `Not listening from ${when(gap)}: ${gap.reason}` }));
   const facts = [
-    `${clock(source.seconds)}${source.utc_start ? ` from ${utc(source.utc_start)} UTC` : ""}`,
+    `${clock(source.seconds)}${source.utc_start ? ` from ${local(source.utc_start)}` : ""}`,
     counted(found.length, "airing"),
     ...(missed.length ? [`${counted(missed.length, "gap")} (hatched)`] : []),
   ];
-  const trouble = source.failure ?? (source.unheard_since && `Not heard since ${utc(source.unheard_since)} UTC`);
+  const trouble = source.failure ?? (source.unheard_since && `Not heard since ${local(source.unheard_since)}`);
   return html("div", { class: "source" },
     html("div", { class: "caption" }, html("strong", {}, source.name), html("span", { class: "quiet" }, facts.join(" · "))),
     source.seconds ? [html("div", { class: "track" }, marks, holes), axis(source)] : [],
@@ -144,16 +130,16 @@ function timeline(source, found, missed, reveal) {
 }
 
 function drawReferences() {
-  const of = groupBy(airings, "reference");
+  const of = eventsBy(airings, "reference");
   const judged = (verdict) => (name) => of(name).filter((airing) => airing.verdict === verdict).length;
   table("references", [
-    { title: "Reference", text: true, value: (name) => name, show: named },
+    { title: "Reference", text: true, leads: true, value: (name) => name, show: named },
     { title: "Airings", value: (name) => of(name).length },
     { title: "Whole", value: judged("whole") },
     { title: "Partial", value: judged("partial") },
     { title: "Altered", value: judged("altered") },
     { title: "Airtime", value: (name) => airtime(of(name)), show: (name) => clock(airtime(of(name)), 1) },
-    ...([...notes.values()].some(Boolean) ? [{ title: "Metadata", text: true, wraps: true, value: (name) => notes.get(name) }] : []),
+    ...([...notes.values()].some(Boolean) ? [{ title: "Metadata", text: true, wraps: true, bare: true, value: (name) => notes.get(name) }] : []),
   ], [...names].sort((a, b) => of(b).length - of(a).length));
 }
 
@@ -166,14 +152,14 @@ function drawTotals() {
     ["Not listening", clock(airtime(gaps))],
   ];
   drawFigures(totals);
-  byId("about").textContent =
-    `${data.catalog} · ${counted(data.reference_count, "reference")} · threshold ${data.threshold} · written ${utc(data.written)} UTC`;
+  const about = `${data.catalog} · ${counted(data.reference_count, "reference")} · threshold ${data.threshold} · times in ${data.timezone}`;
+  describe(`${about} · written ${data.written.slice(0, 19).replace("T", " ")}`, about);
 }
 
 drawTotals();
 drawReferences();
 const reveal = drawAirings();
-const [airingsOf, gapsOf] = [groupBy(airings, "query"), groupBy(gaps, "query")];
+const [airingsOf, gapsOf] = [eventsBy(airings, "query"), eventsBy(gaps, "query")];
 fill(byId("timelines"), {}, data.sources.map((source) => timeline(source, airingsOf(source.name), gapsOf(source.name), reveal)));
 byId("gap-section").hidden = !gaps.length;
 table("gaps", [...timeColumns(gaps), { title: "Reason", text: true, value: (gap) => gap.reason }], gaps);

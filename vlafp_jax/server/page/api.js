@@ -18,7 +18,9 @@ export async function request(path, { method = "GET", json, form, timeout } = {}
     body = JSON.stringify(json);
   } else if (form) {
     body = new FormData();
-    for (const [name, value] of Object.entries(form)) if (value !== "") body.append(name, value);
+    for (const [name, values] of Object.entries(form)) {
+      for (const value of [values].flat()) if (value !== "") body.append(name, value);
+    }
   }
   const address = path.startsWith("/") ? path : `/api/v1/${path}`;
   const signal = timeout && AbortSignal.timeout(timeout);

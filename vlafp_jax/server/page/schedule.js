@@ -1,8 +1,8 @@
 // A schedule, checked against the log.
 
 import { download, post } from "./api.js";
-import { attempt, badge, cell, make, onFiles, say } from "./dom.js";
-import { minute, moment, percent, zone } from "./text.js";
+import { attempt, badge, cell, make, note, onFiles, say } from "./dom.js";
+import { minute, percent, zone } from "./text.js";
 
 const section = document.querySelector("#schedule");
 const form = section.querySelector("form");
@@ -11,11 +11,30 @@ const exporter = section.querySelector("#export-results");
 const STATUSES = ["aired", "partial", "altered", "missed", "unmonitored", "unbooked"];
 const FAULTS_FIRST = ["missed", "altered", "partial", "unbooked", "aired", "unmonitored"];
 const MOST_ROWS = 200;
+const COLUMNS = ["spot", "date", "end_date", "days", "time", "daypart", "end", "station", "timezone", "count", "advertiser"];
+const FINDINGS = {
+  wrong_copy: "wrong copy",
+  outside_tolerance: "outside its time",
+  upcoming: "still to come",
+  not_heard: "station not heard",
+  not_indexed: "spot not yet indexed",
+  unknown_station: "no such station",
+};
 
 let file = null;
 let checks = 0;
+let hasOffsets = false;
 
-const fields = () => ({ file, ...Object.fromEntries(new FormData(form)) });
+const headers = COLUMNS.map((field) => [field, make("input", { autocomplete: "off" })]);
+
+function fields() {
+  const column = headers.filter(([, input]) => input.value.trim()).map(([field, input]) => `${field}=${input.value}`);
+  const station = form.elements.station.value.split(";").map((pair) => pair.trim());
+  return { file, ...Object.fromEntries(new FormData(form)), column, station };
+}
+
+// In the schedule's zone, as the server gives it.
+const local = (iso) => (iso ? iso.slice(0, 19).replace("T", " ") + (hasOffsets ? ` ${iso.slice(19)}` : "") : "");
 
 const check = () =>
   attempt(section, async () => {
@@ -23,8 +42,12 @@ const check = () =>
     const turn = ++checks;
     results.hidden = exporter.hidden = true;
     say(section, `Checking ${file.name}…`);
-    const { items, totals } = await post("reconcile", { form: fields() });
+    const answer = await post("reconcile", { form: { ...fields(), booked_only: "" } });
     if (turn !== checks) return;
+    const { items, totals } = answer;
+    hasOffsets = answer.has_offsets;
+    const remarks = (texts, className) => texts.map((text) => make("li", { className }, text));
+    section.querySelector("#remarks").replaceChildren(...remarks(answer.warnings, "doubt"), ...remarks(answer.notes, "quiet"));
     const count = (status) => items.filter((item) => item.status === status).length;
     const present = STATUSES.filter(count);
     section.querySelector("#statuses").replaceChildren(...present.map((status) => badge(status, `${count(status)} ${status}`)));
@@ -33,7 +56,7 @@ const check = () =>
     section.querySelector("#bookings tbody").replaceChildren(...items.slice(0, MOST_ROWS).map(buildBooking));
     results.hidden = exporter.hidden = false;
     const cut = items.length > MOST_ROWS ? ` The first ${MOST_ROWS} of ${items.length} rows are shown; the CSV has them all.` : "";
-    say(section, `${file.name}, checked at ${minute(Date.now())}. Times are shown in ${zone}.${cut}`);
+    say(section, `${file.name}, checked at ${minute(Date.now())}. Times are shown in ${answer.timezone}.${cut}`);
   });
 
 const subject = (row) => [cell("text lead", "", row.reference), cell("text", "", row.station ?? "any station")];
@@ -44,14 +67,16 @@ function buildTotal(total) {
 }
 
 function buildBooking(row) {
-  const booked = moment(row.booked_start) + (row.booked_end ? `–${minute(row.booked_end)}` : "");
+  const end = local(row.local_booked_end).slice(row.flight_days ? 0 : 11);
+  const booked = local(row.local_booked_start) + (end && ` to ${end}`);
+  const found = row.finding_start ? `: ${row.finding_reference} at ${local(row.local_finding_start)}` : "";
   return make(
     "tr",
     {},
     ...subject(row),
-    cell("", "", badge(row.status)),
-    cell("", "booked", booked),
-    cell("", "aired", moment(row.utc_start)),
+    cell("", "", badge(row.status), note(row.finding && FINDINGS[row.finding] + found)),
+    cell("text", "booked", booked),
+    cell("", "aired", local(row.local_start)),
     cell("number", "heard", percent(row.coverage)),
   );
 }
@@ -61,6 +86,7 @@ onFiles(section, (files) => {
   check();
 });
 
+section.querySelector("#columns").prepend(...headers.map(([field, input]) => make("label", {}, `Header of ${field.replace("_", " ")}`, input)));
 form.elements.timezone.value = zone;
 form.onsubmit = (event) => event.preventDefault();
 form.onchange = check;

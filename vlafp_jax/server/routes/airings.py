@@ -1,41 +1,31 @@
-"""The log of airings and gaps, and schedules checked against it."""
+"""The log of airings and gaps."""
 
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Form, HTTPException, Path, Query, Request, Response, UploadFile
+from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
 
-from vlafp_jax import reconcile
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.monitoring.clock import as_utc
-from vlafp_jax.output.reconciliation import reconciliation_page
 from vlafp_jax.output.rows import Row
 from vlafp_jax.output.text import iso_time
 from vlafp_jax.records import Verdict
 from vlafp_jax.server.answers import Json, as_csv, paged, wants_csv
-from vlafp_jax.server.history import read_log
 from vlafp_jax.server.log import database, reading
 from vlafp_jax.server.routes import models
-from vlafp_jax.server.routes.common import (
-    DEFAULT_LIMIT,
-    LARGEST_ID,
-    MAX_LIMIT,
-    Served,
-    name_of,
-    on_worker,
-)
+from vlafp_jax.server.routes.common import DEFAULT_LIMIT, LARGEST_ID, MAX_LIMIT, Served
 
 router = APIRouter(tags=["airings"])
 
 Format = Annotated[Literal["json", "csv"] | None, Query(description="Default: by `Accept`.")]
-_ALSO_CSV: dict = {200: {"content": {"text/csv": {}}}}
+ALSO_CSV: dict = {200: {"content": {"text/csv": {}}}}
 _TIMELINE_FIELDS = ("id", "station_id", "reference", "verdict", "reason", "utc_start", "utc_end")
 _TIMELINE_EVENTS = 3000
 
 
-@router.get("/airings", response_model=models.Page[models.Event], responses=_ALSO_CSV)
+@router.get("/airings", response_model=models.Page[models.Event], responses=ALSO_CSV)
 def list_airings(
     request: Request,
     service: Served,
@@ -93,41 +83,6 @@ def timeline(service: Served, minutes: Annotated[int, Query(ge=1, le=7 * 24 * 60
         rows = reading.overlapping(connection, start, now, _TIMELINE_EVENTS)
     items = [{field: row[field] for field in _TIMELINE_FIELDS} for row in rows]
     return Json({"items": items, "now": iso_time(now), "is_cut": len(rows) == _TIMELINE_EVENTS})
-
-
-@router.post("/reconcile", response_model=models.Reconciliation, responses=_ALSO_CSV)
-async def reconcile_schedule(
-    request: Request,
-    service: Served,
-    file: UploadFile,
-    timezone: Annotated[str | None, Form(description="Such as Europe/Paris.")] = None,
-    tolerance: Annotated[
-        float, Form(ge=0, le=24 * 60, description="Minutes.")
-    ] = reconcile.DEFAULT_TOLERANCE_MINUTES,
-    date_order: Annotated[Literal["dmy", "mdy"] | None, Form()] = None,
-    format: Literal["json", "csv", "html"] | None = None,
-) -> Response:
-    """Check a schedule, in CSV or xlsx, against the log. HTML is a report to send on."""
-    if misplaced := {"timezone", "tolerance", "date_order"} & request.query_params.keys():
-        raise ConfigError(f"{min(misplaced)}: is a form field here; send it beside the file")
-
-    def work() -> list[Row]:
-        known = read_log(service.catalog, datetime.now(UTC), datetime.now(UTC))  # for its names
-        bookings = reconcile.read_schedule(
-            file.file.read(), name_of(file), timezone=timezone, date_order=date_order, known=known
-        )
-        log = read_log(service.catalog, *reconcile.window(bookings, tolerance))
-        return reconcile.reconcile(bookings, log, tolerance_minutes=tolerance)
-
-    results = await on_worker(request, work)
-    if wants_csv(request, format):
-        return as_csv("reconciled", reconcile.RESULT_FIELDS, [results])
-    totals = reconcile.totals(results)
-    if format == "html":
-        page = reconciliation_page(results, totals, schedule=name_of(file), timezone=timezone)
-        saving = {"Content-Disposition": 'attachment; filename="reconciled.html"'}
-        return Response(page, media_type="text/html", headers=saving)
-    return Json({"items": results, "next": None, "totals": totals})
 
 
 def _time(parameter: str, text: str | None) -> datetime | None:

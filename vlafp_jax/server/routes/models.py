@@ -94,3 +94,7 @@ class Reconciliation(Page[dict]):
     """One item a booking and one an unbooked airing, as `vlafp reconcile` prints them."""
 
     totals: list[dict]
+    notes: list[str] = Field(description="How each column and worksheet was read.")
+    warnings: list[str]
+    timezone: str = Field(description="Of the records' local times.")
+    has_offsets: bool = Field(description="Whether those have more than one offset from UTC.")
