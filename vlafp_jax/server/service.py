@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -14,6 +15,7 @@ from vlafp_jax.catalog import Store
 from vlafp_jax.errors import CatalogError
 from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.jobs.identifying import choose_threshold
+from vlafp_jax.server.log import searched
 from vlafp_jax.server.log.stations import Station
 from vlafp_jax.server.log.writing import LogWriter
 from vlafp_jax.server.settings import MEGABYTE, Settings
@@ -51,6 +53,8 @@ class Service:
             cap = round(settings.excerpts_mb * MEGABYTE)
             log = LogWriter(catalog, excerpt_bytes=cap, posting=settings.webhook is not None)
             self.log = stack.enter_context(log)
+            self._noted: object = None  # the catalogue's version
+            self._note_references()
             self.scratch = log.folder / "incoming"
             shutil.rmtree(self.scratch, ignore_errors=True)  # what a kill left behind
             self.scratch.mkdir(exist_ok=True)
@@ -89,11 +93,23 @@ class Service:
                     self.search.store.refresh()
                 except CatalogError:
                     self._reopen()
+                self._note_references()
                 self.trouble = None
             except CatalogError as error:
                 if str(error) != self.trouble:
                     logger.warning("%s", error)
                 self.trouble = str(error)
+
+    def _note_references(self) -> None:
+        """So that no station is blamed for a spot that was not being looked for."""
+        store = self.search.store
+        if (version := (store, store.version)) != self._noted:
+            present = store.reference_ids()
+            with self.log.transaction(durable=False) as connection:
+                if self._noted is None and not searched.is_begun(connection):
+                    searched.begin(connection, store.references())
+                searched.update(connection, present, datetime.now(UTC))
+            self._noted = version
 
     def _reopen(self) -> None:
         old, self.search = self.search, _open(self.catalog)

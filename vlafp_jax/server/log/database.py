@@ -9,7 +9,7 @@ from pathlib import Path
 from vlafp_jax.catalog.storage.database import connect
 from vlafp_jax.errors import CatalogError
 
-FORMAT = 1
+FORMAT = 2
 GAP = "gap"  # an event's kind is this, or an airing's verdict
 _APPLICATION_ID = int.from_bytes(b"VLOG")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -18,7 +18,7 @@ _WAIT_SECONDS = 30.0
 _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
 CREATE TABLE stations (
     id INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT NOT NULL UNIQUE,
     url TEXT,  -- NULL once removed: its history stays
@@ -49,6 +49,14 @@ CREATE TABLE outbox (
 CREATE INDEX by_due ON outbox (due);
 COMMIT;
 """
+_TO_FORMAT_2 = """
+BEGIN IMMEDIATE;
+PRAGMA user_version = 2;
+CREATE TABLE searched (
+    reference_id TEXT NOT NULL, since_ms INTEGER NOT NULL,
+    until_ms INTEGER);  -- NULL while it is in the catalogue
+COMMIT;
+"""
 
 
 def served_folder(catalog: Path) -> Path:
@@ -68,13 +76,14 @@ def from_ms(milliseconds: int) -> datetime:
 
 
 def open_for_writing(file: Path) -> sqlite3.Connection:
-    """Creates the log if there is none. With a write-ahead log, readers never hold it up."""
+    """Creates or migrates the log. With a write-ahead log, readers never hold it up."""
     with explained(file):
         connection = connect(file, "rwc", _WAIT_SECONDS)
         try:
             if connection.execute("SELECT 1 FROM sqlite_master").fetchone() is None:
                 connection.executescript(_SCHEMA)
-            _check_format(connection, file)
+            if _check_format(connection, file) == 1:
+                connection.executescript(_TO_FORMAT_2)
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA user_version")  # Until a read, closing leaves side files.
         except BaseException:
@@ -114,7 +123,7 @@ def explained(file: Path) -> Iterator[None]:
         raise CatalogError(f"{file}: {error}; {remedy}") from error
 
 
-def _check_format(connection: sqlite3.Connection, file: Path) -> None:
+def _check_format(connection: sqlite3.Connection, file: Path) -> int:
     if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
         raise CatalogError(f"{file}: is not a log of airings; move it away to start a new log")
     (version,) = connection.execute("PRAGMA user_version").fetchone()
@@ -123,3 +132,4 @@ def _check_format(connection: sqlite3.Connection, file: Path) -> None:
             f"{file}: has format {version}, and this release reads up to {FORMAT}; "
             "upgrade vlafp-jax"
         )
+    return version
