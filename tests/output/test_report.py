@@ -151,13 +151,14 @@ def test_a_client_s_report_plays_both_sides_and_fits_a_phone(
     ]
     Path("log.json").write_text(logs.as_json(played))
     Path("s.csv").write_text(
-        "For b.wav\nspot,time,Order\na,2026-03-02 7:00,X1\na,2026-03-03 7:00,X2"
+        "spot,time,Order,spots\na,2026-03-02 7:00,X1,1\na,2026-03-03 7:00,X2,3"
     )
     flags = ("--catalog", "catalog", "--booked-only", "--report", "r.html")
     assert run_command(capsys, "reconcile", "s.csv", "log.json", *flags).status == 0
     assert "b.wav" not in Path("r.html").read_text()
     page = visit("r.html")
-    assert column(page, "bookings", 1) == ["not in log", "not in log", "unbooked"]
+    assert column(page, "bookings", 1) == ["not in log", "not in log \u00d73", "unbooked"]
+    assert column(page, "by-spot", 9)[0] == "0\u2013100%"
     assert "Missed" not in page.inner_text("body")
     assert (
         column(page, "bookings", 9)[0]
@@ -168,7 +169,7 @@ def test_a_client_s_report_plays_both_sides_and_fits_a_phone(
         "a.wav",
         "any",
         "0/1",
-        "0/1",
+        "0/3",
         "",
     ]
     aired, booked = page.locator("#disputes .play").all()

@@ -53,6 +53,19 @@ def test_fields_and_plays_can_be_chosen(vlafp):
     assert "choose one of theirs: radio-one.wav" in vlafp("--station", "Two").err
 
 
+def test_two_references_of_one_name_keep_their_own_credits(vlafp):
+    plays = [
+        play(
+            "01.flac", f"0{n}:00", reference_id=f"r{n}", metadata={"title": f"T{n}", "date": "1999"}
+        )
+        for n in (1, 2)
+    ]
+    Path("log.json").write_text(as_json(plays))
+    assert playlog("log.json", fields=["title", "date", "metadata_date"]) == [
+        {"title": title, "date": "2026-03-02", "metadata_date": "1999"} for title in ("T1", "T2")
+    ]
+
+
 def test_a_workbook_has_real_times_and_no_formulas(vlafp):
     assert vlafp("-o", "plays.xlsx", "--timezone", "Europe/Paris").status == 0
     start, duration, title = openpyxl.load_workbook("plays.xlsx").active[2][:3]

@@ -12,6 +12,7 @@ import pytest
 from tests.reconcile.logs import checked, play, verdicts
 from vlafp_jax import ConfigError, SheetError
 from vlafp_jax.reconcile import parse_schedule
+from vlafp_jax.reconcile.report import report_page
 
 LOG = [play("a", "07:00"), play("a", "08:00"), play("a", "09:00", "jazz-fm.wav")]
 HEADER, SEVEN, EIGHT = ["spot", "time"], ["a", "2026-03-02 7:00"], ["a", "2026-03-02 8:00"]
@@ -107,6 +108,20 @@ def test_a_worksheet_that_is_not_read_is_named():
     ]
 
 
+def test_one_advertiser_s_report_names_no_other_title_worksheet_or_spot():
+    header = [*HEADER, "advertiser"]
+    tabs = {
+        "Mine": [["Acme and Globex"], header, ["globex-", EIGHT[1], "Acme"]],
+        "Globex": [header, ["globex1", EIGHT[1], "Globex"]],
+        "Globex rates": [["x"]],
+    }
+    log = [play("globex1", "08:00")]
+    for advertiser, count in (("Acme", 0), (None, 1)):
+        page = report_page(checked(workbook(tabs), log, advertiser=advertiser), [], lambda _: None)
+        assert "was not read" in page
+        assert [min(1, page.count(name)) for name in ("Globex", "globex1")] == [count] * 2
+
+
 def test_a_formula_needs_its_saved_value_and_an_error_is_no_empty_cell():
     header = [*HEADER, "spots", "station"]
     with pytest.raises(SheetError, match="row 2: the formula in C2 has no saved value"):
@@ -120,21 +135,32 @@ def test_midnight_in_a_column_of_times():
     assert statuses(workbook({"A": rows})) == ["missed", "aired"]
 
 
-def test_ods():
-    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
-    rows = "".join(
-        f"<table:table-row>{''.join(map(cell.format, row))}</table:table-row>"
-        for row in (HEADER, SEVEN)
-    )
-    file = io.BytesIO()
+def ods(*rows):
+    """A cell is text, or a pair of its attributes and its text, or None where it is covered."""
+
+    def cell(given):
+        if given is None:
+            return "<table:covered-table-cell/>"
+        more, text = ('office:value-type="string"', given) if isinstance(given, str) else given
+        return f"<table:table-cell {more}>{text and f'<text:p>{text}</text:p>'}</table:table-cell>"
+
+    spaces = " ".join(f'xmlns:{each}="urn:{each}"' for each in ("office", "table", "text"))
+    body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    table, file = f'<table:table table:name="A">{body}</table:table>', io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
-        archive.writestr(
-            "content.xml",
-            f'<office:document-content><table:table table:name="A">{rows}</table:table></office:document-content>',
-        )
-    assert statuses(file.getvalue()) == ["aired"]
+        archive.writestr("content.xml", f"<office:document {spaces}>{table}</office:document>")
+    return file.getvalue()
+
+
+def test_ods_with_merged_cells_and_formulas():
+    header = [*HEADER, "station"]
+    tall = ('office:value-type="string" table:number-rows-spanned="2"', "Jazz FM")
+    saved = ods(header, ["a", "2026-03-02 9:00", tall], [*EIGHT, None])
+    assert statuses(saved) == ["aired", "missed"]
+    with pytest.raises(SheetError, match="row 2: the formula in column 3 has no saved value"):
+        statuses(ods(header, [*SEVEN, ('table:formula="of:=D1"', "")]))
 
 
 @pytest.mark.parametrize(

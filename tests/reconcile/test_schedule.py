@@ -219,6 +219,7 @@ def test_the_date_order_settles_an_ambiguous_date():
         ("spot,date,time,spots\na,2026-03-09 - 2026-03-02,6-10,2", "row 2: .*within a year"),
         ("spot,date,time,spots,days\na,2-6 March 2026,6-10,2,T", "row 2: 'T' is not days"),
         ("spot,date,time,spots,days\na,2-6 March 2026,6-10,2,Sa", "row 2: none of its dates"),
+        ("spot,date,time,spots,days\na,2026-03-02,6-10,10,M-F", "row 2: it has one date"),
         ("spot,time,spots\na,2026-03-02 6:00,250001", "row 2: .*limit of 250,000 bookings"),
         ("spot,time,station,station\na,2026-03-02 6:00,A,B", "two columns named station"),
         (PLAIN + "Total,soon,6:00,One", "row 4: 'soon' is not a date"),

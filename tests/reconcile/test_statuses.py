@@ -38,6 +38,11 @@ def test_a_station_s_files_and_runs_add_up_and_one_fills_the_gap_of_another():
     assert verdicts(["a,7:00,One", "a,8:00,One"], first, second) == ["missed", "missed"]
 
 
+def test_a_gap_excuses_only_as_many_plays_as_fit_in_it():
+    log = scan(*MORNING, gap("08:00", "08:00:25"))
+    assert verdicts(["a,6-10"] * 5, log) == ["aired", "not_heard", "not_heard", "missed", "missed"]
+
+
 def test_where_any_station_will_do_a_gap_on_one_is_an_excuse():
     other = scan(searched("b"), listened("06:00", "10:00", "two"), gap("08:00", "08:05", "two"))
     assert verdicts(["a,7:00", "b,8:00", "b,9:00"], MORNING, other) == [
@@ -135,6 +140,14 @@ def test_a_later_scan_replaces_the_earlier_one_where_it_listened_and_for_what():
     for logs in ((old, new), (new, old), (new + old,)):
         assert verdicts(booked, *logs) == ["partial", "aired", "missed", "aired"]
     assert "did not find 1 airing of an earlier log" in checked(booked, old, new).warnings[-1]
+
+
+def test_two_runs_that_listen_live_add_to_each_other():
+    def live(clock, began):
+        rows = searched("a"), play("a", clock, "-"), listened("06:00", "10:00", "-")
+        return [row | {"scan": at(began).isoformat()} for row in rows]
+
+    assert verdicts(["a,6-10"] * 2, live("07:00", "05:58"), live("08:00", "05:59")) == ["aired"] * 2
 
 
 def test_of_logs_that_do_not_say_when_they_were_made_the_last_is_the_later():

@@ -97,12 +97,14 @@ def run(arguments: Namespace, console: Console) -> None:
         advertiser=arguments.advertiser,
         report=arguments.report,
     )
-    _print(checked, arguments.format, only_totals=arguments.totals)
-    sys.stdout.flush()
-    for note in checked.notes:
-        console.note(note)
-    for warning in checked.warnings:
-        console.warn(warning)
+    try:
+        _print(checked, arguments.format, only_totals=arguments.totals)
+        sys.stdout.flush()
+    finally:  # Last, where they are seen, and even if only the first records were wanted.
+        for note in checked.notes:
+            console.note(note)
+        for warning in checked.warnings:
+            console.warn(warning)
     counts = Counter(row["status"] for row in checked.records)
     summary = ", ".join(f"{counts[status]:,} {status}" for status in STATUSES)
     console.note(f"{counted(counts.total() - counts['unbooked'], 'booking')}: {summary}")

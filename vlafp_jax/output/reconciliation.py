@@ -6,7 +6,7 @@ from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
 
 from vlafp_jax.output.pages import render
-from vlafp_jax.output.text import printable
+from vlafp_jax.output.text import local_time, printable
 from vlafp_jax.output.writers import Row
 
 _LOCAL_TIMES = {
@@ -40,7 +40,7 @@ def reconciliation_page(
     data = {
         "schedule": printable(schedule),
         "timezone": timezone or "UTC",
-        "written": datetime.now(zone).isoformat(timespec="seconds"),
+        "written": local_time(datetime.now(UTC), zone),
         "tolerance": tolerance,
         "scope": scope and printable(scope),
         "has_offsets": has_offsets,
@@ -67,7 +67,6 @@ def _shown(row: Row, zone: tzinfo) -> Row:
     }
     for local, utc in _LOCAL_TIMES.items():
         if local not in shown and row.get(utc):
-            moment = datetime.fromisoformat(row[utc]).astimezone(zone)
-            shown[local] = moment.isoformat(timespec="seconds")
+            shown[local] = local_time(datetime.fromisoformat(row[utc]), zone)
     columns = (row.get("columns") or {}).items()
     return shown | {"columns": [[*map(printable, each)] for each in columns if each[1]]}

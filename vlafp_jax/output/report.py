@@ -10,7 +10,7 @@ from vlafp_jax.monitoring.events import Airing, Gap, Progress
 from vlafp_jax.output.files import write_file
 from vlafp_jax.output.pages import render
 from vlafp_jax.output.rows import Row, event_row
-from vlafp_jax.output.text import iso_time, metadata_text, printable
+from vlafp_jax.output.text import iso_time, local_time, metadata_text, printable
 from vlafp_jax.records import Label
 
 MAX_EXCERPTS = 2000  # 14 kB each, and up to 32 for each disputed part
@@ -60,7 +60,7 @@ class Report:
             "threshold": self._threshold,
             "timezone": str(self._zone),
             "offsets": _offsets(self._zone, [each for each in edges if each] or [now]),
-            "written": now.astimezone(self._zone).isoformat(timespec="seconds"),
+            "written": local_time(now, self._zone),
             "reference_count": len(references),
             "references": [[printable(each.name), metadata_text(each.metadata)] for each in listed],
             "sources": [

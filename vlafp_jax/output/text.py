@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 
 # Control characters, direction overrides, line separators, and the stand-ins for undecodable bytes.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -32,6 +32,11 @@ def iso_time(moment: datetime | None) -> str | None:
         return None
     rounded = moment + timedelta(microseconds=500)  # `isoformat` truncates.
     return rounded.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def local_time(moment: datetime, zone: tzinfo) -> str:
+    """To the nearest second, with its offset."""
+    return (moment + timedelta(seconds=0.5)).astimezone(zone).isoformat(timespec="seconds")
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,5 +1,6 @@
 """When a station was being heard, and a spot looked for, as far as the logs tell."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
@@ -118,8 +119,9 @@ class Listening:
         return min(periods, default=ALWAYS)[0], max((end for _, end in periods), default=ALWAYS[0])
 
 
-def could_hide(heard: Periods, windows: Iterable[Period], booked: Collection[datetime]) -> bool:
-    """Whether a spot could have aired in `windows`, or at a `booked` time, without being logged."""
+def room(heard: Periods, windows: Iterable[Period], booked: Collection[datetime]) -> float:
+    """How many spots could have aired in `windows`, or at a `booked` time, without being logged."""
+    if any(moment not in heard for moment in booked):
+        return math.inf
     holes = (hole for window in windows for hole in heard.holes(*window))
-    is_lost = any(moment not in heard for moment in booked)
-    return is_lost or any(end - start >= _SHORTEST_SPOT for start, end in holes)
+    return sum((end - start) // _SHORTEST_SPOT for start, end in holes)

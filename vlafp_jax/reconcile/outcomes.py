@@ -1,12 +1,13 @@
 """What became of each booking."""
 
+from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
 from typing import NamedTuple
 
 from vlafp_jax.reconcile.booking import NEAR, Booking
-from vlafp_jax.reconcile.listening import Cover, could_hide
+from vlafp_jax.reconcile.listening import Cover, room
 from vlafp_jax.reconcile.log import Heard
 from vlafp_jax.reconcile.pairing import Pairing, Target
 from vlafp_jax.reconcile.plays import Plays
@@ -52,35 +53,50 @@ def judge(
     return outcomes
 
 
+class _Room(NamedTuple):
+    """How many plays of a booking could have gone unlogged."""
+
+    stated: float  # by what the logs state
+    assumed: float  # if logs that do not say were listening
+    unheard: float  # of those, while the station was not heard at all
+
+
 class _Absence:
     """Whether a station is to blame for a booking that nothing met."""
 
     def __init__(self, plays: Plays, tolerance_minutes: float, now: datetime) -> None:
         self._plays, self._tolerance, self._now = plays, tolerance_minutes, now
         self._covers = cache(self._find_covers)
-        self._known: dict[tuple[int, Target, datetime, datetime], Outcome] = {}
+        self._rooms: dict[object, _Room] = {}
+        self._unmet: Counter[object] = Counter()
 
     def explain(self, booking: Booking, target: Target) -> Outcome:
-        if (key := (id(booking.flight), target, booking.start, booking.end)) not in self._known:
-            self._known[key] = self._explain(booking, target)
-        return self._known[key]
-
-    def _explain(self, booking: Booking, target: Target) -> Outcome:
         if target.sources == frozenset():
             return Outcome("unmonitored", "unknown_station", monitored=False)
+        if (key := (id(booking.flight), target, booking.start, booking.end)) not in self._rooms:
+            self._rooms[key] = self._room(booking, target)
+        # A minute's gap in a flight does not excuse a hundred plays.
+        self._unmet[key] += 1
+        unmet, rooms = self._unmet[key], self._rooms[key]
+        if unmet > rooms.stated:
+            return Outcome("missed")
+        if booking.window(self._tolerance)[1] > self._now:
+            return Outcome("unmonitored", "upcoming", monitored=False)
+        if unmet > rooms.assumed:
+            return Outcome("missed", monitored=None)
+        finding = "not_indexed" if unmet > rooms.unheard else "not_heard"
+        return Outcome("unmonitored", finding, monitored=False)
+
+    def _room(self, booking: Booking, target: Target) -> _Room:
         slack = booking.slack(self._tolerance)
         windows = [(start - slack, end + slack) for start, end in booking.days]
         times = [start for start, end in booking.days if start == end]
-        covers = self._covers(target)
-        if not any(could_hide(cover.stated, windows, times) for cover in covers):
-            return Outcome("missed")
-        if windows[-1][1] > self._now:
-            return Outcome("unmonitored", "upcoming", monitored=False)
-        if not any(could_hide(cover.assumed, windows, times) for cover in covers):
-            return Outcome("missed", monitored=None)
-        sound = self._plays.listening.cover(target.sources, None)
-        finding = "not_heard" if could_hide(sound.assumed, windows, times) else "not_indexed"
-        return Outcome("unmonitored", finding, monitored=False)
+        covers, sound = self._covers(target), self._plays.listening.cover(target.sources, None)
+        return _Room(
+            max(room(cover.stated, windows, times) for cover in covers),
+            max(room(cover.assumed, windows, times) for cover in covers),
+            room(sound.assumed, windows, times),
+        )
 
     def _find_covers(self, target: Target) -> list[Cover]:
         """Any of its spots would have met it, so each must have been looked for."""

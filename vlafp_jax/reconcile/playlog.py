@@ -1,11 +1,11 @@
 """One row a play: a royalty return, a cue sheet, or a track list."""
 
 import posixpath
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, tzinfo
 
 from vlafp_jax.errors import ConfigError
-from vlafp_jax.output.text import iso_time
+from vlafp_jax.output.text import iso_time, local_time
 from vlafp_jax.reconcile.log import Heard, Log, Row
 from vlafp_jax.reconcile.plays import Plays
 from vlafp_jax.reconcile.remarks import listed
@@ -49,19 +49,37 @@ def list_plays(
         if airing.is_timed or not (since or until)
     ]
     airings.sort(key=lambda each: "" if each.is_timed else f" {each.station}")
-    labels = [plays.labels[airing.label.name] for airing in airings]
+    current = {each.reference_id: each for each in log.references}
+    labels = [_label(airing, current, plays.labels[airing.label.name]) for airing in airings]
     if fields is None:
-        chosen = [
-            *dict.fromkeys([*USUAL_FIELDS, *sorted({f for each in labels for f in each.metadata})])
-        ]
+        chosen = [*dict.fromkeys([*USUAL_FIELDS, *_metadata_fields(labels)])]
     else:
-        chosen = _checked(fields, {f for each in plays.labels.values() for f in each.metadata})
+        chosen = _checked(fields, _metadata_fields([*labels, *plays.labels.values()]))
     rows = (_row(airing, label, zone) for airing, label in zip(airings, labels, strict=True))
     return [{field: row.get(field) for field in chosen} for row in rows]
 
 
-def _checked(fields: Sequence[str], metadata: set[str]) -> list[str]:
-    known = [*dict.fromkeys([*USUAL_FIELDS, *EXTRA_FIELDS, *sorted(metadata)])]
+def _label(airing: Heard, current: Mapping[str, Label], latest: Label) -> Label:
+    """By its id where it has one: two catalogues may each have a `01.flac`."""
+    label = airing.label if airing.label.reference_id else latest
+    if label.reference_id in current:
+        return label._replace(metadata=current[label.reference_id].metadata)
+    is_same = label.reference_id == latest.reference_id
+    return latest if is_same and not label.metadata else label
+
+
+def _column(field: str) -> str:
+    """A reference's own `date` is not that of its play."""
+    is_taken = field in (*USUAL_FIELDS, *EXTRA_FIELDS) and field not in CREDITS
+    return f"metadata_{field}" if is_taken else field
+
+
+def _metadata_fields(labels: Iterable[Label]) -> list[str]:
+    return sorted(map(_column, {field for label in labels for field in label.metadata}))
+
+
+def _checked(fields: Sequence[str], metadata: Sequence[str]) -> list[str]:
+    known = [*dict.fromkeys([*USUAL_FIELDS, *EXTRA_FIELDS, *metadata])]
     for field in fields or [""]:
         if field_name(field) not in known:
             raise ConfigError(f"no play has the field {field!r}; choose from {', '.join(known)}")
@@ -73,12 +91,10 @@ def _seconds(airing: Heard) -> float:
 
 
 def _row(airing: Heard, label: Label, zone: tzinfo) -> Row:
-    row: Row = {"title": posixpath.splitext(posixpath.basename(label.name))[0], **label.metadata}
-    row |= dict.fromkeys(("start", "end", "utc_start", "utc_end", "use"))
+    row: Row = {"title": posixpath.splitext(posixpath.basename(label.name))[0]}
+    row |= {_column(field): value for field, value in label.metadata.items()}
     if airing.is_timed:
-        start, end = (
-            t.astimezone(zone).isoformat(timespec="seconds") for t in (airing.start, airing.end)
-        )
+        start, end = (local_time(each, zone) for each in (airing.start, airing.end))
         row |= {"start": start, "end": end, "date": start[:10], "time": start[11:19]}
         row |= {"utc_start": iso_time(airing.start), "utc_end": iso_time(airing.end)}
     if airing.prominence is not None:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from datetime import timedelta
 from functools import cache, partial
 
+from vlafp_jax.audio.address import STANDARD_INPUT
 from vlafp_jax.reconcile import listening
 from vlafp_jax.reconcile.log import Heard, Log, Scan
 from vlafp_jax.reconcile.periods import ALWAYS, Periods
@@ -35,7 +36,9 @@ class Plays:
             self.labels[name] = Label(name, published, label.metadata or known)
         self.ids = {name: frozenset(each) for name, each in ids.items()}
         # Logs that do not say when they were made count as the oldest, in the order given.
-        self._scans = sorted(log.scans, key=lambda scan: scan.made or ALWAYS[0])
+        self._scans = sorted(
+            log.scans, key=lambda scan: (scan.made or ALWAYS[0], bool(scan.listened))
+        )
         self._ranks = {scan: rank for rank, scan in enumerate(self._scans)}
         self.spellings = first_spellings(self._scans, self.spot_of)
         self._heard = listening.stretches(self._scans, self.spellings)
@@ -92,7 +95,15 @@ class Plays:
     def _find_rescans(self, source: str, scan: Scan) -> list[listening.Stretches]:
         own = Periods(p for each in self._heard[source] if each.scan is scan for p in each.heard)
         later = (each for each in self._heard[source] if self._ranks[each.scan] > self._ranks[scan])
-        return [each for each in later if each.heard.is_near(own)]
+        return [each for each in later if each.heard.is_near(own) and _is_rescan(each, source)]
+
+
+def _is_rescan(stretches: listening.Stretches, source: str) -> bool:
+    """Two that listen live only add to each other, and two pipes may carry two stations."""
+    made = stretches.scan.made
+    if made is None:
+        return not stretches.is_stated and source != STANDARD_INPUT
+    return all(end <= made for _, end in stretches.heard)
 
 
 def _once(lane: Iterable[Heard]) -> list[Heard]:

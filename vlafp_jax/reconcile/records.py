@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime, time, timezone, tzinfo
 
-from vlafp_jax.output.text import iso_time
+from vlafp_jax.output.text import iso_time, local_time
 from vlafp_jax.reconcile.booking import Booking
 from vlafp_jax.reconcile.log import Heard, Row
 from vlafp_jax.reconcile.outcomes import Outcome
@@ -100,7 +100,7 @@ class Records:
         return self._names.get(airing.station, airing.station)
 
     def _local(self, moment: datetime, zone: tzinfo) -> str:
-        text = moment.astimezone(zone).isoformat(timespec="seconds")
+        text = local_time(moment, zone)
         self._days.add((zone, text[:10]))
         return text
 

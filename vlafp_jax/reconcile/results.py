@@ -102,10 +102,11 @@ def check(
         for number, airing in enumerate(airings)
         if number not in used and (spots is None or airing.label.name in spots or number in found)
     ]
-    remarks = [
-        *schedule.remarks,
-        *targets.warnings(kept),
-        *_on_logs(plays, [outcomes[n] for n in kept]),
+    said = [*targets.warnings(kept), *_on_logs(plays, [outcomes[number] for number in kept])]
+    remarks = [*schedule.remarks, *said]
+    public = [
+        *(schedule.remarks if advertiser is None else _discreet(_on_tables_of(schedule, kept))),
+        *(said if scope is None else _discreet(said)),
     ]
     return Reconciliation(
         records,
@@ -118,7 +119,7 @@ def check(
         scope=scope,
         has_offsets=writer.has_offsets,
         _disputes=disputes,
-        _public=_discreet(remarks, schedule, kept) if scope else remarks,
+        _public=public,
     )
 
 
@@ -166,11 +167,13 @@ def _on_logs(plays: Plays, outcomes: Sequence[Outcome]) -> list[Remark]:
     return [Remark(text, is_warning=True) for text in texts]
 
 
-def _discreet(remarks: list[Remark], schedule: Schedule, kept: Sequence[int]) -> list[Remark]:
-    titles = {schedule.bookings[number].worksheet for number in kept}
-    places = {None, *(each.table.place for each in schedule.readings if each.table.title in titles)}
+def _on_tables_of(schedule: Schedule, bookings: Sequence[int]) -> list[Remark]:
+    titles = {schedule.bookings[number].worksheet for number in bookings}
+    places = {each.table.place for each in schedule.readings if each.table.title in titles}
+    return [each for each in schedule.remarks if each.place is None or each.place in places]
+
+
+def _discreet(remarks: list[Remark]) -> list[Remark]:
     return [
-        each._replace(text=each.discreet or each.text)
-        for each in remarks
-        if each.place in places and each.discreet != ""
+        each._replace(text=each.discreet or each.text) for each in remarks if each.discreet != ""
     ]

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -191,5 +192,5 @@ def _plays(reading: Reading, row: sheets.Row) -> int:
     with suppress(ValueError):
         count = float(text.replace(",", "."))
         if count >= 0 and count.is_integer() and not re.search(r"[.,]\d{3}$", text):  # 1,000
-            return int(count)
+            return int(min(count, sys.maxsize))
     raise row.error(f"{text!r} is not a number of plays; write a whole number, like 12 or 1000")

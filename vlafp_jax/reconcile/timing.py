@@ -45,6 +45,11 @@ def read_when(cell: Callable[[str], str], order: str | None, is_compact: bool) -
             ends = first  # It only runs past midnight.
     last = last or ends or first
     if last == first:
+        if cell("count") not in ("", "1") and _has_several(cell("days")):
+            raise ValueError(
+                f"it has one date, and the days {cell('days')!r}; give it an end date, or leave "
+                "the days out with --column days="
+            )
         return When(first, last, hours)
     if not timedelta() < last - first <= LONGEST_FLIGHT:
         raise ValueError(f"it runs from {first} to {last}; make it end within a year of its start")
@@ -80,6 +85,13 @@ def zone_named(name: str) -> tzinfo:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise ValueError(f"{name!r} is not a time zone; name one like Europe/Paris") from None
+
+
+def _has_several(weekdays: str) -> bool:
+    try:
+        return bool(weekdays) and len(dates.parse_weekdays(weekdays)) > 1
+    except ValueError:  # Only a flight needs them.
+        return False
 
 
 def _dated(text: str, order: str | None) -> tuple[date | None, str]:

@@ -13,7 +13,7 @@ from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
 from vlafp_jax.errors import SheetError
-from vlafp_jax.sheets import formulas
+from vlafp_jax.sheets import markup
 from vlafp_jax.sheets.rows import Line
 
 SIGNATURES = (b"PK\x03\x04", bytes.fromhex("d0cf11e0"))
@@ -61,7 +61,7 @@ def _answer() -> None:
 def _read(data: bytes, most_cells: int) -> list[Worksheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    faults = formulas.find_faults(data, MAX_UNPACKED_BYTES)
+    unseen = markup.find_unseen(data, MAX_UNPACKED_BYTES)
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     worksheets = []
     for each in book.sheets_metadata:
@@ -71,11 +71,12 @@ def _read(data: bytes, most_cells: int) -> list[Worksheet]:
             sheet = book.get_sheet_by_name(each.name)
             if (most_cells := most_cells - sheet.height * sheet.width) < 0:
                 raise MemoryError
-            worksheets.append(Worksheet(each.name, _lines(sheet, faults.get(each.name, []))))
+            lines = _lines(sheet, unseen.get(each.name) or markup.Unseen([], []))
+            worksheets.append(Worksheet(each.name, lines))
     return worksheets
 
 
-def _lines(sheet: Any, faults: list[formulas.Fault]) -> list[Line]:
+def _lines(sheet: Any, unseen: markup.Unseen) -> list[Line]:
     top, left = sheet.start or (0, 0)
     values = sheet.to_python()
     # Midnight cannot be told from a bare date, except by the other cells of its column.
@@ -85,13 +86,13 @@ def _lines(sheet: Any, faults: list[formulas.Fault]) -> list[Line]:
         cells = [_text(value, at in timed) for at, value in enumerate(row)]
         if any(cells):
             lines[index] = Line(index + 1, [""] * left + cells)
-    for index, column, address, error in faults:
+    for index, column, address, error in unseen.faults:
         line = lines.setdefault(index, Line(index + 1, []))
         if error:
             _put(line, column, error)
         elif not line.unsaved:
             lines[index] = line._replace(unsaved=address)
-    for (first, column), (last, _) in sheet.merged_cell_ranges or ():
+    for (first, column), (last, _) in sheet.merged_cell_ranges or unseen.merged:
         if first in lines and column < len(lines[first].cells):
             # A row with nothing of its own is only the lower half of a tall one.
             below = range(first + 1, min(last + 1, top + len(values)))

@@ -66,7 +66,8 @@ const counts = [["booked", "Booked"], ...kinds.map((kind) => [kind, KINDS[kind][
 const countColumns = counts.map(([kind, title]) => ({ title, value: (row) => row[kind], show: (row) => number(row[kind]), isIdle: (row) => !row[kind] }));
 const spotColumn = { title: "Spot", text: true, leads: true, value: (row) => row.reference };
 const stationColumn = { title: "Station", text: true, value: (row) => row.station ?? "any" };
-const statusColumn = { title: "Status", text: true, bare: true, value: (row) => row.status, show: (row) => badge(row.kind, KINDS[row.kind][0].toLowerCase()) };
+const statusOf = (row) => [badge(row.kind, KINDS[row.kind][0].toLowerCase()), row.times > 1 ? ` ×${number(row.times)}` : ""];
+const statusColumn = { title: "Status", text: true, bare: true, value: (row) => row.status, show: statusOf };
 const timeColumn = (title, field) => ({ title, text: true, isTime: true, value: (row) => row[field] });
 const optional = (title, field, show) => ({ title, value: (row) => row[field] ?? 0, show: (row) => (field in row ? show(row[field], row) : "") });
 
@@ -74,7 +75,9 @@ function deliveryBar(row) {
   if (!row.booked) return "";
   const parts = kinds.filter((kind) => kind !== "unbooked" && row[kind]).map((kind) => html("span", { class: kind, style: `flex:${row[kind]}` }));
   // Rounded down, so that 100% means all.
-  return [html("span", { class: "share", "aria-hidden": true }, parts), html("span", { class: "percent" }, `${Math.floor((100 * row.aired) / row.booked)}%`)];
+  const unknown = row.unconfirmed + row.unmonitored + row.upcoming;
+  const shares = new Set([row.aired, row.aired + unknown].map((count) => Math.floor((100 * count) / row.booked)));
+  return [html("span", { class: "share", "aria-hidden": true }, parts), html("span", { class: "percent" }, `${[...shares].join("–")}%`)];
 }
 
 function drawDelivery() {
@@ -122,6 +125,9 @@ function drawDisputes() {
 function drawBookings() {
   const hasWorksheets = new Set(data.results.map((row) => row.worksheet).filter(Boolean)).size > 1;
   const details = (row) => [row.remark && html("div", {}, row.remark), row.others && html("div", { class: "quiet" }, row.others)];
+  // The plays of one row that all came to nothing are one line.
+  const alike = (row) => (row.row && !row.heard && !row.finding_reference ? JSON.stringify([row.worksheet, row.row, row.kind, row.finding]) : row);
+  const lines = [...groupBy(data.results, alike).values()].map((group) => ({ ...group[0], times: group.length }));
   pagedTable("bookings", [
     statusColumn,
     spotColumn,
@@ -132,7 +138,7 @@ function drawBookings() {
     optional("Coverage", "coverage", (share) => `${Math.round(100 * share)}%`),
     optional("Row", "row", (place, row) => (hasWorksheets ? `${row.worksheet}, ${place}` : String(place))),
     { title: "Details", text: true, wraps: true, bare: true, value: (row) => row.remark + row.others, show: details },
-  ], data.results, (row) => [row.status, KINDS[row.kind][0], row.reference, row.station, row.booked, row.heard, row.remark, row.others].join(" "));
+  ], lines, (row) => [row.status, KINDS[row.kind][0], row.reference, row.station, row.booked, row.heard, row.remark, row.others].join(" "));
 }
 
 const about = [data.schedule, data.scope && `limited to ${data.scope}`, `times in ${data.timezone}`].filter(Boolean).join(" · ");

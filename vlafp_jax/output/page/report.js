@@ -18,7 +18,10 @@ function zoneOf(seconds) {
   const offset = offsetAt(seconds);
   return data.offsets.length > 1 ? ` ${offset < 0 ? "-" : "+"}${new Date(1000 * Math.abs(offset)).toISOString().slice(11, 16)}` : "";
 }
-const local = (iso) => (iso ? wall(Date.parse(iso) / 1000) + zoneOf(Date.parse(iso) / 1000) : "");
+function local(iso) {
+  const seconds = Math.round(Date.parse(iso) / 1000);
+  return iso ? wall(seconds) + zoneOf(seconds) : "";
+}
 
 function eventsBy(events, field) {
   const groups = groupBy(events, (event) => event[field]);

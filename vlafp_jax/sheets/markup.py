@@ -1,4 +1,4 @@
-"""The cells of an xlsx file that python-calamine gives as empty, although they are not."""
+"""The cells of xlsx and ods files that python-calamine gives as empty, although they are not."""
 
 import io
 import posixpath
@@ -18,13 +18,20 @@ class Fault(NamedTuple):
     error: str  # such as #N/A; empty for a formula that has no saved value
 
 
-def find_faults(data: bytes, most_bytes: int) -> dict[str, list[Fault]]:
+class Unseen(NamedTuple):
+    faults: list[Fault]
+    merged: list[tuple[tuple[int, int], tuple[int, int]]]  # of ods: first and last row and column
+
+
+def find_unseen(data: bytes, most_bytes: int) -> dict[str, Unseen]:
     """By worksheet. Raises `MemoryError` for an archive that unpacks to over `most_bytes`."""
     if not data.startswith(b"PK"):
         return {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > most_bytes:
             raise MemoryError
+        if "content.xml" in archive.namelist():
+            return _of_ods(archive.read("content.xml"))
         if "xl/workbook.xml" not in archive.namelist():
             return {}
         links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
@@ -34,8 +41,34 @@ def find_faults(data: bytes, most_bytes: int) -> dict[str, list[Fault]]:
             link = next(value for key, value in sheet.items() if key.endswith("}id"))
             if link in parts:
                 xml = archive.read(posixpath.normpath(parts[link])[1:])
-                found[sheet.get("name", "")] = [*_faults(xml)] if _SUSPECT.search(xml) else []
+                faults = [*_faults(xml)] if _SUSPECT.search(xml) else []
+                found[sheet.get("name", "")] = Unseen(faults, [])
         return found
+
+
+def _of_ods(xml: bytes) -> dict[str, Unseen]:
+    found: dict[str, Unseen] = {}
+    unseen, row = Unseen([], []), 0
+    for _, element in ElementTree.iterparse(io.BytesIO(xml)):
+        if element.tag.endswith("}table"):
+            found[_attributes(element).get("name", "")], unseen, row = unseen, Unseen([], []), 0
+        elif element.tag.endswith("}table-row"):
+            column = 0
+            for child in element:
+                cell = _attributes(child)
+                # A formula that gives empty text is saved with no value too, but with a paragraph.
+                if "formula" in cell and "value-type" not in cell and not len(child):
+                    unseen.faults.append(Fault(row, column, f"column {column + 1}", ""))
+                if (height := int(cell.get("number-rows-spanned", 1))) > 1:
+                    unseen.merged.append(((row, column), (row + height - 1, column)))
+                column += int(cell.get("number-columns-repeated", 1))
+            row += int(_attributes(element).get("number-rows-repeated", 1))
+            element.clear()
+    return found
+
+
+def _attributes(element: ElementTree.Element) -> dict[str, str]:
+    return {name.rpartition("}")[2]: value for name, value in element.items()}
 
 
 def _faults(xml: bytes) -> Iterator[Fault]:
