@@ -1,6 +1,7 @@
 """The HTML report, in a real browser."""
 
 import base64
+import os
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -178,6 +179,10 @@ def test_a_client_s_report_plays_both_sides_and_fits_a_phone(
     page.set_viewport_size({"width": 360, "height": 740})
     widths = page.locator(".scroll, html").evaluate_all("all => all.map(each => each.scrollWidth)")
     assert max(widths) <= 360
+
+    os.utime("log.json", (0, 0))  # The recording is now newer than its log, and may be another.
+    run_command(capsys, "reconcile", "s.csv", "log.json", *flags)
+    assert column(visit("r.html"), "disputes", 6) == ["not at hand"]
 
 
 def test_a_run_is_in_local_time_and_plays_what_was_different(visit, tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 
 DATE_ORDERS = ("dmy", "mdy")
+LONGEST_CELL = 200  # characters, of a date or a time
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -46,7 +47,7 @@ def plain(text: str) -> str:
 def evident_order(texts: Iterable[str]) -> str | None:
     """Whether days or months come first, if the dates past the 12th all agree."""
     orders = set()
-    for text in set(texts):
+    for text in {each[:LONGEST_CELL] for each in texts}:
         while found := _match_date(text):
             if "first" in found.groupdict():
                 orders |= {"dmy"} if int(found["first"]) > 12 else set()

@@ -62,14 +62,15 @@ def _aired(airing: Heard, start: float) -> tuple[str, Span] | None:
     """The recording that the log names, unless it has been written to since the scan."""
     if not (isinstance(airing.sound, tuple) and airing.scan and airing.scan.place):
         return None
-    (name, position), made = airing.sound, airing.scan.made
+    (name, position), made, log = airing.sound, airing.scan.made, Path(airing.scan.place)
     first = position + (start - (airing.reference_start or 0)) / airing.tempo
     # What came in place of a missing end is part of the dispute.
     tail = max((end for _, end in airing.missing or ()), default=0) - (airing.reference_end or 0)
     last = position + (airing.end - airing.start).total_seconds() + max(0, tail)
-    for path in (Path(name), Path(airing.scan.place).parent / name):
+    for path in (Path(name), log.parent / name):
         with suppress(OSError, ValueError):
-            if path.is_file() and (made is None or path.stat().st_mtime <= made.timestamp()):
+            scanned = made.timestamp() if made else log.stat().st_mtime
+            if path.is_file() and path.stat().st_mtime <= scanned:
                 return str(path.absolute()), (max(0.0, first), min(last, first + _SECONDS))
     return None
 

@@ -27,6 +27,9 @@ class When(NamedTuple):
 
 def read_when(cell: Callable[[str], str], order: str | None, is_compact: bool) -> When:
     """From the row's cells, by their fields."""
+    for field in ("date", "end_date", "days", "time", "daypart", "end"):
+        if len(cell(field)) > dates.LONGEST_CELL:
+            raise ValueError(f"its {field} is over {dates.LONGEST_CELL} characters; shorten it")
     first, last, clock = _start(cell, order)
     ends, end = _dated(cell("end"), order)
     if _MIDNIGHT.fullmatch(end) and ends and clock == cell("daypart"):

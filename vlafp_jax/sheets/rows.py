@@ -13,7 +13,8 @@ _TOTAL = re.compile(
     r"(?:(?: for| -)? (?P<of>.+?))?:?",
     re.IGNORECASE,
 )
-_AMOUNT = re.compile(r"\W*([A-Z]{3} ?)?(\d[\d.,'\s]*(%|[^\w\s]|\s[^\d\s]+)?)?")
+# An amount, or the date of a day's total.
+_AMOUNT = re.compile(r"\d+[-/]\d+[-/]\d+|\W*([A-Z]{3} ?)?(\d[\d.,'\s]*(%|[^\w\s]|\s[^\d\s]+)?)?")
 
 
 class Line(NamedTuple):
