@@ -16,7 +16,7 @@ from vlafp_jax.audio.decode import load_audio
 
 PASSAGES = {"passages of 3-5 s": (3, 5), "passages of 5-30 s": (5, 30)}
 SPOTS, FADED, POOLED = "whole spots", "fades and crossfades", "all of 5 s or more"
-BED_DB = (-5, -10, -15)
+BED_DB = (-5, -10, -15, -18)
 _FADE_SECONDS = (0.5, 3)
 _FADED_SECONDS = (8, 30)
 _TALK_SECONDS = 20

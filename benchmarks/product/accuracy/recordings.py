@@ -1,5 +1,6 @@
 """The source audio, dealt into folds so that any of it can be kept out of a catalogue."""
 
+import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import zip_longest
 from pathlib import Path
@@ -9,12 +10,15 @@ import numpy as np
 
 from benchmarks.product.accuracy.channel import RATE
 from vlafp_jax.errors import DatasetError
+from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS
 from vlafp_jax.training.corpus import load_corpus
 from vlafp_jax.training.effects import rms
 
 KINDS = ("music", "speech", "songs")
 FOLDS = 4
 LEAST_SECONDS = 40  # utterances are joined to this length, and shorter music is left out
+_PIECES = tomllib.loads(Path(__file__).with_name("versions.toml").read_text())["pieces"]
+_JOINED = 3  # excerpts that stand for a full-length song
 _QUIET = 10 ** (-30 / 20)
 _KEPT_SILENCE = round(0.15 * RATE)
 
@@ -23,6 +27,7 @@ class Recording(NamedTuple):
     name: str
     kind: str
     samples: np.ndarray  # float16, to hold hours
+    piece: str = ""  # shared by the versions of one piece
 
     @property
     def seconds(self) -> float:
@@ -48,13 +53,33 @@ def load_recordings(paths: Mapping[str, Sequence[Path]]) -> list[Recording]:
     for kind in (kind for kind in paths if paths[kind]):
         corpus = load_corpus(paths[kind], RATE)
         parts = np.split(corpus.tape, corpus.bounds[1:-1])
-        long = _joined(parts) if kind == "speech" else filter(_is_long, parts)
-        recordings += [Recording(f"{kind}{i:03}.wav", kind, x) for i, x in enumerate(long)]
+        if kind == "speech":
+            long = [(samples, "") for samples in _joined(parts)]
+        elif len(parts) == len(paths[kind]):
+            long = list(_music(parts, [_piece_of(path) for path in paths[kind]]))
+        else:
+            raise DatasetError(f"some {kind} is silent or unreadable (see above); remove it")
+        recordings += [Recording(f"{kind}{i:03}.wav", kind, *each) for i, each in enumerate(long)]
     return recordings
 
 
-def _is_long(samples: np.ndarray) -> bool:
-    return len(samples) >= LEAST_SECONDS * RATE
+def _piece_of(path: Path) -> str:
+    return next((names[0] for names in _PIECES if path.stem in names), "")
+
+
+def _music(parts: Sequence[np.ndarray], pieces: Sequence[str]) -> Iterator[tuple[np.ndarray, str]]:
+    """Of many short excerpts, half are joined in threes, since long references are stored apart."""
+    short = []
+    for samples, piece in zip(parts, pieces, strict=True):
+        if piece or len(samples) > SHORT_REFERENCE_SECONDS * RATE:
+            yield samples, piece
+        elif len(samples) >= LEAST_SECONDS * RATE:
+            short.append(samples)
+    joined = len(short) // (2 * _JOINED) * _JOINED
+    every_other = short[: 2 * joined : 2]
+    for first in range(0, joined, _JOINED):
+        yield np.concatenate(every_other[first : first + _JOINED]), ""
+    yield from ((samples, "") for samples in [*short[1 : 2 * joined : 2], *short[2 * joined :]])
 
 
 def _joined(utterances: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
@@ -69,7 +94,10 @@ def _joined(utterances: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
 
 
 class Shelf:
-    """Recordings are dealt in turn, so every fold has the same composers and speakers."""
+    """Recordings are dealt in turn, so every fold has the same composers and speakers.
+
+    The versions of one piece all go where the first of them does.
+    """
 
     def __init__(self, recordings: Sequence[Recording]) -> None:
         self.kinds = list(dict.fromkeys(each.kind for each in recordings))
@@ -87,13 +115,21 @@ class Shelf:
         """What is indexed while `fold` is kept out."""
         return [each for each, own in self._dealt(kinds) if own != fold]
 
+    def versions(self) -> list[list[Recording]]:
+        """The pieces that there are several versions of."""
+        pieces: dict[str, list[Recording]] = {}
+        for each, _ in self._dealt(()):
+            pieces.setdefault(each.piece, []).append(each)
+        return [own for piece, own in pieces.items() if piece and len(own) > 1]
+
     def hours(self) -> dict[str, float]:
         return {k: sum(each.seconds for each in rs) / 3600 for k, rs in self._by_kind.items()}
 
     def _dealt(self, kinds: Sequence[str]) -> Iterator[tuple[Recording, int]]:
+        folds: dict[str, int] = {}
         for kind in kinds or self.kinds:
             for number, each in enumerate(self._by_kind.get(kind, ())):
-                yield each, (number + 1) % FOLDS
+                yield each, folds.setdefault(each.piece or each.name, (number + 1) % FOLDS)
 
 
 def draw(recordings: Sequence[Recording], seconds: float, rng: np.random.Generator) -> Excerpt:

@@ -8,12 +8,13 @@ from benchmarks.product.accuracy.broadcasts import BED_DB, POOLED
 from benchmarks.product.accuracy.clips import CHANGES, TOP1, threshold_for
 from benchmarks.product.accuracy.long_airings import END_SECONDS
 from benchmarks.product.accuracy.ours import Vlafp
+from benchmarks.product.accuracy.unrelated import VERSIONS
 
 Results = Mapping[str, Mapping[str, Any]]  # tool, then section
 
 _TOP1_TARGETS = dict(zip([*TOP1, *CHANGES], (70, 95, 99, 92, 99, 95, 95, 95), strict=False))
 _SONG_TARGETS = dict(zip(TOP1, (80, 98), strict=False))
-_UNDER_SPEECH_TARGETS = dict(zip(BED_DB, (95, 80, 45), strict=True))
+_UNDER_SPEECH_TARGETS = dict(zip(BED_DB, (95, 80, 45, None), strict=True))
 
 
 def tables(results: Results, data: Mapping[str, Any]) -> dict[str, Table]:
@@ -192,7 +193,12 @@ def _under_speech(figures: Mapping[str, Any]) -> Table:
         for kind in dict.fromkeys(key.split("/")[1] for key in figures)
     ]
     count = max((each["airings"] for each in figures.values()), default=0)
-    note = f"{count} passages a cell. Targets for songs: {' / '.join(map(str, targets.values()))}."
+    faintest = [each for key, each in figures.items() if key.startswith(f"{BED_DB[-1]} dB")]
+    found, aired = (sum(each[key] for each in faintest) for key in ("found", "airings"))
+    note = (
+        f"{count} passages a cell. At {BED_DB[-1]} dB, {found} of {aired} have a row. "
+        f"Targets for songs: {' / '.join(str(t) for t in targets.values() if t)}."
+    )
     return Table(["seconds logged under speech, %", *(f"{db} dB" for db in targets)], rows, note)
 
 
@@ -204,7 +210,8 @@ def _long_airings(figures: Mapping[str, Any]) -> Table:
 
 
 def _unrelated(figures: Mapping[str, Any]) -> Table:
-    keys = ("hours", "false", "logos", "unshared")
+    keys, figures = ("hours", "false", "logos", "unshared"), dict(figures)
+    versions = figures.pop(VERSIONS, None)
     total = {key: sum(row[key] for row in figures.values()) for key in keys}
     rows = [
         [label, f"{row['hours']:.1f}", row["false"], row["logos"], row["unshared"]]
@@ -220,7 +227,11 @@ def _unrelated(figures: Mapping[str, Any]) -> Table:
         ]
     )
     columns = ["absent audio", "hours", "false airings", "of them, logos", "less shared audio"]
-    return Table(columns, rows)
+    note = ""
+    if versions:
+        minutes = 60 * versions["hours"]
+        note = f"Rows in {minutes:.0f} min of {VERSIONS}: {versions['rows']}."
+    return Table(columns, rows, note)
 
 
 def _verdicts(figures: Mapping[str, Any]) -> Table:

@@ -2,6 +2,8 @@
 
 Every second of the source audio airs at most once by itself. Voice-overs, each a new pairing of
 speech and music of the absent fold, make up the rest of the hours.
+
+Versions of an indexed piece are aired apart: their rows are not false.
 """
 
 from collections.abc import Sequence
@@ -11,10 +13,11 @@ import numpy as np
 
 from benchmarks.product.accuracy.channel import CLEAN, DISTORTED, Channel, voice_over
 from benchmarks.product.accuracy.recordings import FOLDS, Excerpt, draw, slots
-from benchmarks.product.accuracy.spots import make_logos
+from benchmarks.product.accuracy.spots import make_logos, whole
 from benchmarks.product.accuracy.trial import Figures, Trial
 from benchmarks.product.accuracy.workshop import Query, Sound, Workshop
 
+VERSIONS = "other versions of an indexed piece (not false)"
 _PIECE_SECONDS = 20
 _MOST_ALONE = 0.75  # of the hours
 _BED_DB = (-12, 0)
@@ -37,6 +40,16 @@ def false_airings(trial: Trial) -> Figures:
                     row["logos"] += any(entry.reference == logo.name for logo in logos)
                     row["unshared"] += not shared
                     trial.note(label, catalog, file, logged=entry, shared=shared)
+    if pieces := shelf.versions():
+        others = [whole(each) for piece in pieces for each in piece[1:]]
+        files = workshop.programme(
+            ("versions",), partial(_alone, others, CLEAN), len(others), CLEAN
+        )
+        logs = trial.monitor(trial.catalog([piece[0] for piece in pieces]), files)
+        rows[VERSIONS] = {
+            "hours": sum(f.seconds for f in files) / 3600,
+            "rows": sum(map(len, logs)),
+        }
     return rows
 
 

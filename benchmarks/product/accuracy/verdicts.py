@@ -15,6 +15,7 @@ from benchmarks.product.accuracy.workshop import Query, Sound, Workshop
 from vlafp_jax.training.effects import rms
 
 _CLOSING_SECONDS = 3
+_WORD_SECONDS = (0.3, 0.6)
 _REMOVED_SHARE = (0.15, 0.35)
 _COPY_SILENCES = (0.3, 0.8)
 _CUT_DOWN = ((0, 0.2), (0.45, 0.6), (0.85, 1))
@@ -95,6 +96,9 @@ def _rows(workshop: Workshop) -> dict[str, Row]:
         "other closing 3 s": Row(
             originals, partial(_revoiced, workshop, spots, _CLOSING_SECONDS), is_never_whole
         ),
+        "other word of 0.3-0.6 s": Row(
+            originals, partial(_reworded, workshop, spots), is_never_whole
+        ),
         "dropout": Row(originals, partial(_with_hole, originals, True), has_its_coverage),
         "middle cut": Row(originals, partial(_with_hole, originals, False), has_its_coverage),
         "three copies indexed": Row([*originals, *copies], unchanged, is_one_row),
@@ -144,6 +148,19 @@ def _revoiced(
     seconds = closing_seconds or spot.recording.seconds
     other = draw(workshop.shelf.absent("speech"), seconds, rng).samples()
     voice = np.concatenate([spot.voice[: -len(other)], other * rms(spot.voice) / rms(other)])
+    return _as_play_of(spot.recording, spot.with_voice(voice))
+
+
+def _reworded(
+    workshop: Workshop, spots: Sequence[Spot], number: int, rng: np.random.Generator
+) -> Sound:
+    """A stretch in which the voice speaks gives way to other speech, as loud."""
+    spot, seconds = spots[number % len(spots)], rng.uniform(*_WORD_SECONDS)
+    words = (draw(workshop.shelf.absent("speech"), seconds, rng).samples() for _ in range(3))
+    other, voice = max(words, key=rms), spot.voice.copy()
+    starts = rng.integers(RATE, len(voice) - 2 * RATE, 3)
+    own = max((voice[start : start + len(other)] for start in starts), key=rms)
+    own[:] = other * rms(own) / rms(other)
     return _as_play_of(spot.recording, spot.with_voice(voice))
 
 

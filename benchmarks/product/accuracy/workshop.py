@@ -16,7 +16,7 @@ from benchmarks.product.accuracy.recordings import Excerpt, Recording, Shelf, dr
 from vlafp_jax.datasets.collection import stable_hash
 from vlafp_jax.demo.broadcast import write_wav
 
-RECIPE_VERSION = 1  # raise it when any query would come out differently
+RECIPE_VERSION = 2  # raise it when any query would come out differently
 _MP3_BIT_RATE = 64_000
 _BLOCKS_A_FILE = 10
 

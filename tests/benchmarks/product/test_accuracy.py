@@ -123,12 +123,18 @@ def test_it_tells_a_tool_that_works_from_ones_that_do_not(workshop):
     assert oracle["airings"][log][:3] == ["6 of 6", "0", "100.0"]
     assert deaf["airings"][log][:3] == ["0 of 6", "0", "0.0"]
     assert (oracle["under_speech"]["music"], deaf["under_speech"]["music"][0]) == (
-        ["100.0"] * 3,
+        ["100.0"] * 4,
         "0.0",
     )
     assert oracle["unrelated"][rate][-1] == "0.00" and "**" in credulous["unrelated"][rate][-1]
     failed = [label for label, row in oracle["verdicts"].items() if row[1] != "100.0"]
-    assert failed == ["other voice", "other closing 3 s", "dropout", "middle cut"]
+    assert failed == [
+        "other voice",
+        "other closing 3 s",
+        "other word of 0.3-0.6 s",
+        "dropout",
+        "middle cut",
+    ]
     assert deaf["verdicts"]["dropout"][:2] == ["0.0", "**0.0**"]
 
 
@@ -157,6 +163,20 @@ def test_unrelated_broadcasts_air_no_recording_twice_and_none_that_is_indexed(wo
         aired = {p.source for row in files.values() for file in row for p in file.pieces}
         assert not aired & {each.name for each in workshop.shelf.present(fold=fold)}
         assert sum(file.seconds for row in files.values() for file in row) >= 115
+
+
+def test_versions_share_a_fold_and_their_rows_are_not_counted_as_false(workshop, tmp_path):
+    names = ["Humanitarian", "a", "Hv2", *"bcdefg"]
+    for seed, name in enumerate(names):
+        media.write(tmp_path / f"{name}.wav", np.resize(HISS[seed:], 41 * RATE) / 8, RATE)
+    shelf = Shelf(load_recordings({"music": [tmp_path / f"{name}.wav" for name in names]}))
+    folds = [[each.piece for each in shelf.absent(fold=fold)] for fold in range(FOLDS)]
+    assert sorted(own.count("Humanitarian") for own in folds) == [0, 0, 0, 2]
+    assert sorted(each.seconds for each in shelf.present() + shelf.absent()) == [41] * 6 + [123]
+    trial = Trial(Credulous(), Workshop(shelf, SURROUNDINGS, tmp_path, 0), Sizes(hours=0.02))
+    figures = unrelated.false_airings(trial)
+    assert figures[unrelated.VERSIONS]["rows"] == 1
+    assert figures["recordings"]["false"] == FOLDS
 
 
 def test_the_answers_point_at_the_audio_that_was_aired(workshop):
