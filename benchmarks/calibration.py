@@ -1,8 +1,8 @@
-"""Fit the matcher's score to a set of weights, and report it on composers held out in turn.
+"""Fit the matcher's score to a set of weights, and report it on shelves held out in turn.
 
 Example:
-    python -m benchmarks.calibration --corpus_dir=corpus --weights=runs/stage9/weights.npz \
-        --out=vlafp_jax/weights/shipped.npz
+    python -m benchmarks.calibration --corpus_dir=corpus --weights=runs/mine/weights.npz \
+        --out=runs/mine/calibrated.npz
 """
 
 from benchmarks.common import command

@@ -9,13 +9,12 @@ import numpy as np
 from vlafp_jax.audio.frames import Framer, Frames, audible, bounded_blocks, compute_frames
 from vlafp_jax.model.fast.embedder import Embedder
 from vlafp_jax.model.weights import Weights
-from vlafp_jax.records import Fingerprints
+from vlafp_jax.records import REFERENCE_DENSITY, Fingerprints
 from vlafp_jax.segment import make_segmenter
 from vlafp_jax.settings import Segmentation
 from vlafp_jax.sketch import CompactSketcher, draw_sketch
 
 SHORT_REFERENCE_SECONDS = 95.0  # the longest spots, with a little silence around them
-SHORT_REFERENCE_DENSITY = 2
 _SEGMENTS_AT_ONCE = 192
 
 
@@ -41,10 +40,12 @@ class Fingerprinter:
         return Fingerprints.join(self.reference_parts(blocks))
 
     def reference_parts(self, blocks: Iterable[np.ndarray] | np.ndarray) -> Iterator[Fingerprints]:
-        """Like `parts`, with a sketch. A short recording gets a fuller one, and denser windows.
+        """Like `parts`, with denser windows and a sketch.
 
-        Its airings have little to be found by, and are billed by whether they were whole.
+        A short recording gets a fuller sketch, since it is billed by whether it aired whole.
         """
+        hop = self.segmentation.hop_seconds / REFERENCE_DENSITY
+        dense = replace(self.segmentation, hop_seconds=hop)
         remaining, opening, samples = bounded_blocks(blocks), [np.zeros(0, np.float32)], 0
         for block in remaining:
             opening.append(np.array(block))
@@ -52,12 +53,10 @@ class Fingerprinter:
             if samples > SHORT_REFERENCE_SECONDS * self.sample_rate:
                 whole = itertools.chain(opening, remaining)
                 sketcher = CompactSketcher(self.weights.front_end)
-                yield from self._parts(whole, self.segmentation, sketcher)
+                yield from self._parts(whole, dense, sketcher)
                 return
-        hop = self.segmentation.hop_seconds / SHORT_REFERENCE_DENSITY
-        dense = Fingerprints.join(self._parts(opening, replace(self.segmentation, hop_seconds=hop)))
         frames = compute_frames(np.concatenate(opening), self.weights.front_end)
-        yield replace(dense, sketch=draw_sketch(frames))
+        yield replace(Fingerprints.join(self._parts(opening, dense)), sketch=draw_sketch(frames))
 
     def _parts(
         self,

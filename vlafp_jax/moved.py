@@ -24,6 +24,7 @@ MOVED = {
     "vlafp_jax.catalog.index": "vlafp_jax.catalog.search.sharding",
     "vlafp_jax.catalog.view": "vlafp_jax.catalog.search.snapshot",
     "vlafp_jax.matching.monitor": "vlafp_jax.matching.matcher",
+    "vlafp_jax.training.shared_waveform": "vlafp_jax.calibration.shared_waveform",
     "vlafp_jax.monitoring.receiver": "vlafp_jax.monitoring.live_input",
     "vlafp_jax.monitoring.listener": "vlafp_jax.monitoring.one_stretch",
     "vlafp_jax.monitoring.watching": "vlafp_jax.monitoring.one_source",

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from vlafp_jax.quantiles import median
-
 Verdict = Literal["whole", "partial", "altered"]
 Span = tuple[float, float]  # start and end, in seconds
+REFERENCE_DENSITY = 2  # a reference is encoded once, and a station all day: so it is the dense side
+FEWEST_DENSE_SEGMENTS = 3
 
 
 def union_seconds(spans: Iterable[Span]) -> float:
@@ -53,10 +53,15 @@ class Fingerprints:
     @cached_property
     def layout(self) -> tuple[float, float]:
         """The usual time between segments, and their usual length."""
-        length = median(self.ends - self.starts)
+        length = float(np.sort(self.ends - self.starts)[len(self) // 2])
         steps = np.diff(self.centres)
         steps = steps[steps < 2 * length]  # not across silence
         return float(steps.mean()) if len(steps) else length, length
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether its segments are so few or so far apart that only a dense query meets them."""
+        return len(self) > 0 and (len(self) < FEWEST_DENSE_SEGMENTS or self.layout[0] > 0.45)
 
 
 class Neighbours(NamedTuple):
@@ -80,6 +85,10 @@ class Library(Protocol):
 
     @property
     def segment_count(self) -> int: ...
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether any of its references is."""
 
     def search(self, vectors: np.ndarray, k: int) -> Neighbours: ...
 
@@ -112,3 +121,4 @@ class Match:
     missing: tuple[Span, ...] = ()  # of the reference: not heard
     different: tuple[Span, ...] = ()  # of the reference: something else was heard in their place
     metadata: Mapping[str, str] = field(default_factory=dict, hash=False)
+    prominence: float | None = None  # decibels of the reference over all other sound

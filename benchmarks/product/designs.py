@@ -1,6 +1,6 @@
 """What each set of weights lets the matcher hear, on development audio.
 
-Tracks are ranked by their evidence, since a score is calibrated for one set only.
+Alignments are ranked by their evidence, since a score is calibrated for one set only.
 """
 
 import dataclasses
@@ -17,9 +17,8 @@ from vlafp_jax.datasets import audio_files
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching import MemoryLibrary
-from vlafp_jax.matching.effort import CLIP, NARROW
-from vlafp_jax.matching.scoring import Calibration
-from vlafp_jax.matching.tracker import Tracker
+from vlafp_jax.matching.score import settings_for
+from vlafp_jax.matching.stream import Stream
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.training import effects
 from vlafp_jax.training.augment import Augmenter
@@ -27,7 +26,6 @@ from vlafp_jax.training.config import Augmentation
 from vlafp_jax.training.corpus import Corpus, load_corpus
 
 _RATE, _REFERENCE_SECONDS = 8000, 150
-_EFFORT = dataclasses.replace(CLIP, reach=dataclasses.replace(NARROW, pitches=()), seeds=6)
 _CHANCE = 0.14
 _FALSE_SHARES = np.arange(1, 11) / 100
 _UNDER_VOICE_DB = -13
@@ -73,15 +71,17 @@ def _material(corpus: Path) -> Material:
 def credits(weights: Weights, material: Material, clips: int) -> np.ndarray:
     """[columns, clips]: the share of the thresholds at which each clip is named rightly."""
     weights = dataclasses.replace(weights, calibration={"chance": _CHANCE})
-    fingerprinter, calibration = Fingerprinter(weights), Calibration.of(weights)
+    fingerprinter = Fingerprinter(weights)
+    settings = dataclasses.replace(settings_for(weights).for_clips(), pitches=(), seeds=6)
     recordings = map(material.present.recording, range(len(material.present)))
     library = MemoryLibrary(
         {str(i): fingerprinter.fingerprint(x) for i, x in enumerate(recordings)}
     )
 
     def strongest(query: np.ndarray) -> tuple[float, int]:
-        tracks = Tracker(fingerprinter, library, calibration, _EFFORT).tracks_in(query)
-        return max(((each.evidence, each.reference_id) for each in tracks), default=(0.0, -1))
+        stream = Stream(fingerprinter, library, settings, threshold=1.0)
+        found = [each for turn in stream.search.rounds([query]) for each in stream.alignments(turn)]
+        return max(((each.evidence, each.reference_id) for each in found), default=(0.0, -1))
 
     def tried(audio: Corpus, column: Column) -> np.ndarray:
         rng, outcomes = np.random.default_rng(0), []

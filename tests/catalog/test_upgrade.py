@@ -177,10 +177,20 @@ def test_an_older_score_of_the_same_weights_is_replaced_without_the_audio(vlafp)
     with Catalog.create("scored", weights="older.npz") as catalog:
         catalog.index(shutil.copy(FILES[2], "gone.flac"))
     Path("gone.flac").unlink()
-    assert "a better score exists" in vlafp("info", "scored").out
     assert vlafp("upgrade", "scored").err.splitlines() == [
         "scored: upgraded; no audio had to be fingerprinted again"
     ]
     assert "vlafp upgrade" not in vlafp("info", "scored").out
     with Catalog("scored") as catalog:
         assert catalog.match(FILES[2])[0].reference == "gone.flac"
+
+
+def test_sparse_references_are_made_dense(vlafp):
+    with Store.create("sparse", Weights.shipped()) as store:
+        sparse = store.add(fingerprint(FILES[2]), path=FILES[2])
+        assert store.is_sparse
+    assert "sparse references" in vlafp("info", "sparse").out
+    assert "1 reference upgraded" in vlafp("upgrade", "sparse").err
+    with Store.open("sparse") as store:
+        assert store.references()[0].segments >= 2 * sparse.segments - 2 and not store.is_sparse
+    assert "up to date" in vlafp("upgrade", "sparse").err

@@ -21,10 +21,8 @@ from tests.matching.scenes import (
     sound,
     through_ffmpeg,
 )
-from vlafp_jax.audio.frames import compute_frames
 from vlafp_jax.fingerprinter import Fingerprinter
-from vlafp_jax.matching import Monitor, match_clip
-from vlafp_jax.matching.windows import QueryWindows, thinned
+from vlafp_jax.matching import MemoryLibrary, Monitor, match_clip
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.training import effects
 from vlafp_jax.training.stretch import change_speed
@@ -215,9 +213,38 @@ def test_a_passage_of_a_long_reference_is_logged_like_a_clip(seconds):
     song, gap = sound(100, 30), sound(10, 8)
     passage = through_ffmpeg(cut(song, 41, 41 + 0.85 * seconds), 0.85)
     log = monitor(library(song=song), rough(join(gap, passage, gap), 3))
-    assert_log(log, [("song", 10, 10 + seconds)], tolerance=0.68)  # noise may hide a segment
+    assert_log(log, [("song", 10, 10 + seconds)])
     assert log[0].verdict == "partial"
     assert log[0].reference_start == pytest.approx(41, abs=0.5)
+
+
+@pytest.mark.parametrize("tempo", [0.85, 1.0, 1.0625])
+def test_a_sparse_reference_of_an_earlier_release_is_logged(tempo):
+    song, gap = sound(100, 30), sound(10, 8)
+    sparse = MemoryLibrary({"song": engine().fingerprint(song)})
+    passage = through_ffmpeg(cut(song, 41, 41 + tempo * 8), tempo)
+    assert sparse.is_sparse and not library(song=song).is_sparse
+    assert_log(monitor(sparse, rough(join(gap, passage, gap))), [("song", 10, 18)], 0.68)
+
+
+def test_what_is_playing_can_be_read_meanwhile_and_changes_no_row(spots):
+    broadcast = rough(join(sound(10, 8), sound(20, 1), sound(10, 8), sound(10, 8)))
+    listener, log, playing = Monitor(engine(), spots, query="broadcast", live=True), [], []
+    for block in np.split(broadcast, 50):
+        log += listener.feed(block)
+        playing.append([(each.reference, round(each.query_start)) for each in listener.playing])
+    assert playing[17:30] == [[("spot1", 10)]] * 13 and not any(playing[:10] + playing[35:])
+    assert_log(log, [("spot1", 10, 30)], 0.1)
+
+
+def test_a_looped_bar_leaves_one_row_and_a_long_loop_few():
+    song, bar = sound(100, 30), cut(sound(100, 30), 30, 34)
+    (row,) = monitor(library(song=song), join(cut(song, 0, 34), bar, bar, bar, cut(song, 34, 60)))
+    assert (row.query_start, row.query_end, row.reference_end) == pytest.approx(
+        (0, 72, 60), abs=0.5
+    )
+    loop = cut(song, 40, 42)
+    assert 4 <= len(monitor(library(bed=np.tile(loop, 15)), np.tile(loop, 60))) <= 5
 
 
 def test_passages_from_two_parts_of_a_song_with_a_break_between_are_two_rows():
@@ -248,21 +275,10 @@ def test_changes_of_key_speed_and_tempo_are_found_and_measured(spots, semitones,
         assert monitor(spots, aired) == []
 
 
-def test_the_first_shipped_weights_still_identify_with_their_old_calibration():
+def test_weights_whose_calibration_has_the_first_release_s_layout_get_the_default_score():
     old = {"window_seconds": 0.96, "chance": 0.16, "coefficients": [1, 13, -22, -3, -1], "bias": -6}
     fingerprinter = Fingerprinter(replace(Weights.shipped(), calibration=old))
     references = library(song=sound(100, 30))
     known, unknown = (rough(cut(sound(100, seed), 20, 25)) for seed in (30, 31))
     assert len(match_clip(fingerprinter, references, known, query="")) == 1
     assert match_clip(fingerprinter, references, unknown, query="") == []
-
-
-@pytest.mark.parametrize("asked", [range(0, 1), range(3, 10), range(4, 9), range(20, 31)])
-def test_a_window_that_a_stream_leaves_out_is_the_blend_of_its_neighbours(asked):
-    windows = QueryWindows(engine(), 0.96)
-    windows.append(compute_frames(sound(20, 0), engine().weights.front_end).power)
-    windows.end = 40
-    for number, vector in zip(asked, windows.roughly(windows.plain, asked), strict=True):
-        parts = [number] if thinned(range(number, number + 1)) else [number - 1, number + 1]
-        blend = windows.vectors(windows.plain, parts).sum(axis=0)
-        np.testing.assert_allclose(vector, blend / np.linalg.norm(blend), atol=1e-5)

@@ -3,10 +3,7 @@ import pytest
 
 from tests.matching.scenes import SECOND, assert_log, cut, engine, library, monitor, sound
 from vlafp_jax.audio.frames import compute_frames
-from vlafp_jax.matching.effort import RECORDING
-from vlafp_jax.matching.peaks import compare, measure_peaks
-from vlafp_jax.matching.scoring import Calibration
-from vlafp_jax.matching.tracker import Tracker
+from vlafp_jax.matching.peaks import compare
 from vlafp_jax.settings import FrontEnd
 from vlafp_jax.sketch import draw_sketch, is_full, read_sketch
 from vlafp_jax.training import effects
@@ -25,12 +22,16 @@ def test_no_sketch_and_one_from_a_later_release_are_both_ignored():
     assert read_sketch(b"") is None and read_sketch(b"\x03" + bytes(24)) is None
 
 
-def test_only_short_references_are_dense_and_sketched_in_full():
+def test_references_are_dense_and_only_short_ones_are_sketched_in_full():
     short, long = sound(20, 0), sound(100, 30)
-    dense, sparse = engine().reference(np.array_split(short, 7)), engine().reference(long)
+    dense, compact = engine().reference(np.array_split(short, 7)), engine().reference(long)
     assert is_full(dense.sketch) and len(dense) >= 2 * len(engine().fingerprint(short)) - 2
-    assert not is_full(sparse.sketch) and 0 < len(sparse.sketch) / 100 < len(dense.sketch) / 20 / 4
-    np.testing.assert_allclose(sparse.vectors, engine().fingerprint(long).vectors, atol=1e-5)
+    assert (
+        not is_full(compact.sketch) and 0 < len(compact.sketch) / 100 < len(dense.sketch) / 20 / 4
+    )
+    np.testing.assert_allclose(
+        compact.vectors[:200:2], engine().fingerprint(long).vectors[:100], atol=1e-5
+    )
 
 
 def test_a_compact_sketch_is_every_second_frame_of_the_full_one_however_it_arrives():
@@ -74,13 +75,6 @@ def test_a_passage_that_outlasts_what_is_held_of_the_query_still_has_its_peaks_c
     references = library(mixed=bed + growing * own)
     assert monitor(references, bed) == []
     assert_log(monitor(references, bed + growing * (own + other)), [("mixed", 0, 200)], 1)
-
-
-def test_the_tracks_of_a_whole_query_can_all_be_weighed_after_its_end():
-    references, calibration = library(spot=sound(20, 0)), Calibration.of(engine().weights)
-    query = np.pad(sound(20, 0), (0, 200 * SECOND))
-    track, *_ = Tracker(engine(), references, calibration, RECORDING).tracks_in(query)
-    assert measure_peaks(track, track.heard) is not None
 
 
 def test_a_peak_that_is_gone_shows_against_the_channel_s_gain_and_one_that_is_buried_does_not():

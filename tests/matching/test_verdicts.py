@@ -68,6 +68,20 @@ def test_a_replaced_part_is_altered_and_listed(booked, replaced, live):
     assert found.coverage == pytest.approx(1 - (end - start) / 20, abs=0.06)
 
 
+def test_one_replaced_word_is_altered_in_a_clean_channel(booked):
+    parts = cut(spot(), 0, 9), cut(spot(51), 9, 9.3), cut(spot(), 9.3, 20)
+    (found,) = air(booked, *parts)
+    assert found.verdict == "altered"
+    np.testing.assert_allclose(found.different, [(9, 9.3)], atol=0.2)
+
+
+@pytest.mark.parametrize("decibels", [6, -6])
+def test_prominence_is_the_level_over_other_sound(booked, decibels):
+    (alone,) = air(booked, spot())
+    (mixed,) = air(booked, effects.mix(spot(), cut(sound(30, 99), 0, 20), decibels))
+    assert alone.prominence > 15 and mixed.prominence == pytest.approx(decibels, abs=4)
+
+
 def test_a_reference_without_a_sketch_is_judged_by_its_fingerprints():
     unsketched = MemoryLibrary({"spot": replace(engine().fingerprint(spot()), sketch=b"")})
     plays = {

@@ -3,9 +3,13 @@
 import zlib
 from collections.abc import Mapping
 
+import numpy as np
+
 from vlafp_jax.catalog.storage import adding, database, details, rows
+from vlafp_jax.catalog.storage.codec import decode_times
 from vlafp_jax.catalog.store import Store
 from vlafp_jax.model.weights import Weights
+from vlafp_jax.records import REFERENCE_DENSITY
 
 
 def has_first_format_references(store: Store) -> bool:
@@ -15,6 +19,27 @@ def has_first_format_references(store: Store) -> bool:
         return connection.execute(f"SELECT 1 FROM {table} LIMIT 1").fetchone() is not None
 
 
+def has_sparse_references(store: Store) -> bool:
+    """Earlier releases stored long references at half the density."""
+    hop = store.weights.segmentation.hop_seconds
+    with store.database.reading() as connection:
+        oldest = connection.execute(
+            "SELECT times FROM recordings WHERE path IS NOT NULL AND segments < 1.5 * duration / ? "
+            "ORDER BY id LIMIT 8",
+            (hop,),
+        ).fetchall()
+    return any(_is_sparse(times, store.weights) for (times,) in oldest)
+
+
+def _is_sparse(times: bytes, weights: Weights) -> bool:
+    steps, segmentation = np.diff(decode_times(times)[0]), weights.segmentation
+    if segmentation.method != "fixed" or len(steps) < 3:
+        return False
+    return bool(
+        np.sort(steps)[len(steps) // 2] > 1.5 * segmentation.hop_seconds / REFERENCE_DENSITY
+    )
+
+
 def outdated(store: Store, weights: Weights) -> list[rows.Row]:
     """The recordings that need fingerprinting again before the catalogue has these weights."""
     is_same_model = weights.identity == store.weights.identity
@@ -22,7 +47,9 @@ def outdated(store: Store, weights: Weights) -> list[rows.Row]:
     for row in rows.scan(store.database):
         with store.database.reading() as connection:
             described = details.find(connection, row)
-        if not (is_same_model and described and described.indexed_in > 1):
+        is_current = is_same_model and described and described.indexed_in > 1
+        # One without a file works as it is, and must not hold up the others.
+        if not is_current or (row.path and row.is_sound() and _is_sparse(row.times, weights)):
             found.append(row._replace(times=b""))  # they would fill the memory of a large one
     return found
 

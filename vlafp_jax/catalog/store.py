@@ -20,9 +20,14 @@ from vlafp_jax.catalog.storage import adding, database, details, naming, rows
 from vlafp_jax.catalog.storage.codec import SEGMENT_BITS, SEGMENT_MASK, Codec, decode_times
 from vlafp_jax.errors import AudioError, CatalogError
 from vlafp_jax.model.weights import Weights
-from vlafp_jax.records import Fingerprints, Neighbours
+from vlafp_jax.records import FEWEST_DENSE_SEGMENTS, Fingerprints, Neighbours
 
 _CACHE_BYTES = 64 << 20
+_TELLING = f"""
+    SELECT * FROM (SELECT id FROM recordings WHERE segments < {FEWEST_DENSE_SEGMENTS} LIMIT 1)
+    UNION
+    SELECT * FROM (SELECT id FROM recordings WHERE segments < 2 * duration ORDER BY id LIMIT 8)
+"""
 
 
 class Store(Register):
@@ -45,6 +50,7 @@ class Store(Register):
             self._view: View | None = None
             self._view_is_stale = True
             self._version: tuple[int, int] | None = None
+            self._sparseness: tuple[object, bool] = None, False  # as of a version
             self.refresh()
         except CatalogError:
             self.close()
@@ -211,6 +217,17 @@ class Store(Register):
     @property
     def segment_count(self) -> int:
         return self._segment_count
+
+    @property
+    def is_sparse(self) -> bool:
+        """By a logo, or by the oldest few references with few segments for their length."""
+        with self._lock:
+            if self._sparseness[0] != self._version:
+                with self.database.reading() as connection:
+                    telling = connection.execute(_TELLING).fetchall()
+                is_sparse = any(self.fingerprints(each).is_sparse for (each,) in telling)
+                self._sparseness = self._version, is_sparse
+            return self._sparseness[1]
 
     def search(self, vectors: np.ndarray, k: int, *, scanner: Scanner = scan_here) -> Neighbours:
         """The `k` stored segments nearest to each vector. Gaps have id -1 and similarity -1."""

@@ -196,6 +196,10 @@ class ClusterLibrary:
     def segment_count(self) -> int:
         return self._store.segment_count
 
+    @property
+    def is_sparse(self) -> bool:
+        return self._store.is_sparse
+
     def search(self, vectors: np.ndarray, k: int) -> Neighbours:
         return self._store.search(vectors, k, scanner=self._scanner)
 

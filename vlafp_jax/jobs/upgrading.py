@@ -41,20 +41,17 @@ class Outcome(NamedTuple):
 
 def advice(store: Store) -> str | None:
     """Why to upgrade, if there is a reason. A user's own weights are never called outdated."""
-    newest = Weights.shipped()
-    identity, shipped = store.weights.identity, newest.identity
-    if identity == shipped and _score_format(store.weights) < _score_format(newest):
-        return "a better score exists for its weights; move to it with `vlafp upgrade`"
+    identity, shipped = store.weights.identity, Weights.shipped().identity
     if identity in _RELEASED_WEIGHTS and identity != shipped:
         return "newer weights exist; move to them with `vlafp upgrade`"
+    flag = "" if identity == shipped else " --weights FILE"
     if replacing.has_first_format_references(store):
-        flag = "" if identity == shipped else " --weights FILE"
         return f"some references lack tags and sketches; add them with `vlafp upgrade{flag}`"
+    if replacing.has_sparse_references(store):
+        return (
+            f"`monitor` is slower with its sparse references; redo them with `vlafp upgrade{flag}`"
+        )
     return None
-
-
-def _score_format(weights: Weights) -> int:
-    return int(weights.calibration.get("score_format", 0))
 
 
 def upgrade(

@@ -1,4 +1,4 @@
-"""From nearest neighbours to airings: seeds, tracks, plays, scores and verdicts."""
+"""From samples to airings: search, candidates, alignment, verification, selection, verdicts."""
 
 from vlafp_jax.matching.library import MemoryLibrary
 from vlafp_jax.matching.matcher import DEFAULT_THRESHOLD, Monitor, match_clip

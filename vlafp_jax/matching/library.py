@@ -1,6 +1,7 @@
 """References held in memory, for jobs that need no catalogue."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,10 @@ class MemoryLibrary:
     @property
     def segment_count(self) -> int:
         return int(self._bounds[-1])
+
+    @cached_property
+    def is_sparse(self) -> bool:
+        return any(each.is_sparse for each in self._fingerprints)
 
     def search(self, vectors: np.ndarray, k: int) -> Neighbours:
         labels, scores = best(search_block(self._block, vectors, k), queries=len(vectors), k=k)

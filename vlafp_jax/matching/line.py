@@ -2,19 +2,11 @@
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from vlafp_jax.matching.effort import Reach
-
-_TEMPO_STEP = 1.025
-_TEMPO_PRIOR = 0.7  # evidence that a tempo must gain over an unchanged one, by its logarithm
-_TIMED_SECONDS = 3.0  # a shorter reference says little of its tempo, so the prior counts for more
-_OUTLIER_SECONDS = 0.1
-_SLOPE_INERTIA = 0.05  # as if points this heavy lay a second apart on the old line
-_LEAST_SLOPED_SECONDS = 0.5  # points closer than this tell nothing of the tempo
-_SHIFTS = np.array([0, -1, 1])[:, None, None]
+Times = TypeVar("Times", float, np.ndarray)
 
 
 class Line(NamedTuple):
@@ -22,66 +14,66 @@ class Line(NamedTuple):
     query_time: float
     tempo: float
 
-    def to_query(self, reference_times: np.ndarray) -> np.ndarray:
-        return self.query_time + (reference_times - self.reference_time) / self.tempo
-
-    def to_reference(self, query_time: float) -> float:
-        return self.reference_time + (query_time - self.query_time) * self.tempo
-
-    def query_time_of(self, reference_time: float) -> float:
+    def to_query(self, reference_time: Times) -> Times:
         return self.query_time + (reference_time - self.reference_time) / self.tempo
+
+    def to_reference(self, query_time: Times) -> Times:
+        return self.reference_time + (query_time - self.query_time) * self.tempo
 
 
 def best_line(
     gains: np.ndarray,
+    times: np.ndarray,
     centres: np.ndarray,
     anchor: int,
-    reach: Reach,
-    *,
     time: float,
-    start: float,
-    step: float,
+    tempos: tuple[float, float],
 ) -> tuple[Line, float]:
     """The line near (centres[anchor], time) whose best run gathers most gain, and that gain.
 
-    `gains` is [windows, segments]; window `j` is at `start + j * step`.
+    `gains` is [times, centres], and the times are evenly spaced.
     """
-    tempos, prior = _tempos(reach)
-    offsets = (time - start + (centres - centres[anchor]) / tempos[:, None]) / step
-    windows = np.rint(offsets).astype(np.int64) + _SHIFTS
-    inside = (windows >= 0) & (windows < len(gains))
-    along = gains[windows * inside, np.arange(len(centres))] * inside
+    tried, step = _tempos(tempos), (times[-1] - times[0]) / max(1, len(times) - 1) or 1.0
+    shifts = np.array([0, -1, 1, -2, 2])[:, None, None]
+    offsets = (time - times[0] + (centres - centres[anchor]) / tried[:, None]) / step
+    rows = np.rint(offsets).astype(np.int64) + shifts
+    inside = (rows >= 0) & (rows < len(gains))
+    along = gains[rows * inside, np.arange(len(centres))] * inside
     after = np.cumsum(along[..., anchor:], axis=-1).max(axis=-1)
     before = np.cumsum(along[..., anchor::-1], axis=-1).max(axis=-1)
     totals = after + before - along[..., anchor]
-    prior = prior * max(1, _TIMED_SECONDS / (centres[-1] - centres[0] + step))
-    shift, tempo = divmod(int(np.argmax(totals - prior)), len(tempos))
-    line = Line(float(centres[anchor]), time + step * _SHIFTS.item(shift), float(tempos[tempo]))
+    # Most airings keep their tempo, and a short reference says little of it.
+    prior = np.abs(np.log(tried)) * max(4, 15 / (centres[-1] - centres[0] + 2 * step))
+    shift, tempo = divmod(int(np.argmax(totals - prior)), len(tried))
+    line = Line(float(centres[anchor]), time + step * shifts.item(shift), float(tried[tempo]))
     return line, float(totals[shift, tempo])
 
 
 def refit(
-    line: Line, centres: np.ndarray, times: np.ndarray, weights: np.ndarray, reach: Reach
+    line: Line,
+    centres: np.ndarray,
+    times: np.ndarray,
+    weights: np.ndarray,
+    tempos: tuple[float, float],
 ) -> Line:
-    """Weighted least squares, with points far from the last fit counting for less."""
+    """Weighted least squares, in which points a tenth of a second off the last fit count half."""
     if not weights.any():
         return line
     slope = 1 / line.tempo
-    inertia = _SLOPE_INERTIA if centres[-1] - centres[0] > _LEAST_SLOPED_SECONDS else 1e3
+    inertia = 0.05 if centres[-1] - centres[0] > 0.5 else 1e3  # close points tell no tempo
     for _ in range(2):
-        trust = weights / (1 + np.square((times - line.to_query(centres)) / _OUTLIER_SECONDS))
+        trust = weights / (1 + np.square((times - line.to_query(centres)) * 10))
         centre, time = trust @ centres / trust.sum(), trust @ times / trust.sum()
         spread = trust * (centres - centre)
         fitted = (spread @ (times - time) + inertia * slope) / (
             spread @ (centres - centre) + inertia
         )
-        tempo = 1 / min(max(float(fitted), 1 / reach.fastest), 1 / reach.slowest)
+        tempo = 1 / min(max(float(fitted), 1 / tempos[1]), 1 / tempos[0])
         line = Line(float(centre), float(time), tempo)
     return line
 
 
 @cache
-def _tempos(reach: Reach) -> tuple[np.ndarray, np.ndarray]:
-    lowest, highest = (int(math.log(end, _TEMPO_STEP)) for end in (reach.slowest, reach.fastest))
-    tempos = _TEMPO_STEP ** np.arange(lowest, highest + 1)
-    return tempos, _TEMPO_PRIOR * np.abs(np.log(tempos))
+def _tempos(tempos: tuple[float, float]) -> np.ndarray:
+    lowest, highest = (int(math.log(end, 1.025)) for end in tempos)
+    return 1.025 ** np.arange(lowest, highest + 1)

@@ -1,82 +1,62 @@
-"""The part of an ended track that is heard, with boundaries finer than its segments."""
+"""The part of an alignment that is heard, with boundaries finer than its segments."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import median
 
 import numpy as np
 
+from vlafp_jax.matching.align import Alignment, Path, overlap_weight
 from vlafp_jax.matching.line import Line
-from vlafp_jax.matching.track import Track
-from vlafp_jax.quantiles import median
-
-_FITTED_SECONDS = 80.0  # at each end; a long airing may drift from any one line
-_LEVEL_SECONDS = 2.5
-_CLEAN_SPREAD, _NOISE_SPREAD = 0.05, 0.25  # of similarities about their level
-_EDGE_CHOICES = np.linspace(-0.5, 0.5, 21)  # of a segment's length, around the outermost's middle
 
 
 @dataclass(frozen=True, eq=False)
 class Passage:
-    track: Track
+    alignment: Alignment  # refined, if it was worth scoring
+    sparse: Path  # as it was first heard, which puts all passages on one footing
     start: float  # in the query
     end: float
-    cuts: tuple[float, float] = (-math.inf, math.inf)  # where it gave way to other passages
+    score: float = 0.0
 
     @classmethod
-    def of(cls, track: Track, query_seconds: float) -> "Passage":
-        start, end = (
-            track.fitted(track.outermost(side, _FITTED_SECONDS)).query_time_of(_edge(track, side))
-            for side in (-1, 1)
-        )
-        start = min(max(start, 0.0), query_seconds)
-        return cls(track, start, min(max(start, end), query_seconds))
+    def roughly(cls, alignment: Alignment) -> "Passage":
+        start, end = alignment.start - alignment.spacing, alignment.end + alignment.spacing
+        return cls(alignment, alignment.path, start, end)
 
-    def within(self, start: float, end: float) -> "Passage":
-        if start <= self.start and self.end <= end:
-            return self
-        cuts = (
-            start if start > self.start else self.cuts[0],
-            end if end < self.end else self.cuts[1],
-        )
-        return Passage(self.track, max(self.start, start), min(self.end, end), cuts)
+    def bounded(self, query_seconds: float) -> "Passage":
+        start = self.opening.to_query(_edge(self.alignment, -1))
+        start = min(max(start, 0.0), query_seconds)
+        end = self.closing.to_query(_edge(self.alignment, 1))
+        return replace(self, start=start, end=min(max(start, end), query_seconds))
+
+    @property
+    def reference_id(self) -> int:
+        return self.alignment.reference_id
 
     @property
     def seconds(self) -> float:
         return self.end - self.start
 
     @cached_property
-    def segments(self) -> slice:
-        """Those whose middles are inside; at least one."""
-        return self._between(self.start, self.end)
-
-    @cached_property
-    def weighed(self) -> slice:
-        """Those that its score rests on. As in calibration, the ones across its own ends count."""
-        return self._between(*self.cuts)
-
-    def _between(self, start: float, end: float) -> slice:
-        track = self.track
-        low, high = track.first + np.searchsorted(track.times[track.heard], [start, end])
-        low = min(int(low), track.last)
-        return slice(low, max(low + 1, int(high)))
+    def path(self) -> Path:
+        """The segments whose middles are inside; at least one."""
+        heard = self.alignment.path[self.alignment.heard]
+        low, high = heard.times.searchsorted([self.start, self.end]).tolist()
+        low = min(low, len(heard) - 1)
+        return heard[low : max(low + 1, high)]
 
     @cached_property
     def level(self) -> float:
-        """The mean similarity."""
-        return float(self.track.similarities[self.segments].mean())
+        return float(self.path.similarities.mean())
 
     @cached_property
     def opening(self) -> Line:
-        part, count = self.segments, round(_FITTED_SECONDS / self.track.spacing)
-        return self.track.fitted(slice(part.start, min(part.stop, part.start + count)))
+        return self._fitted(self.path[: self._fitted_count])
 
     @cached_property
     def closing(self) -> Line:
-        part, count = self.segments, round(_FITTED_SECONDS / self.track.spacing)
-        if part.stop - part.start <= count:
-            return self.opening
-        return self.track.fitted(slice(part.stop - count, part.stop))
+        skipped = len(self.path) - self._fitted_count
+        return self._fitted(self.path[skipped:]) if skipped > 0 else self.opening
 
     @property
     def reference_start(self) -> float:
@@ -85,6 +65,17 @@ class Passage:
     @property
     def reference_end(self) -> float:
         return self.closing.to_reference(self.end)
+
+    @property
+    def opens(self) -> bool:
+        """Whether it starts where its reference does."""
+        first = self.alignment.reference.starts[0]
+        return bool(self.reference_start < first + self.alignment.settings.end_seconds)
+
+    @property
+    def closes(self) -> bool:
+        last = self.alignment.reference.ends[-1]
+        return bool(self.reference_end > last - self.alignment.settings.end_seconds)
 
     @property
     def tempo(self) -> float:
@@ -99,24 +90,32 @@ class Passage:
         """Seconds of the query that both claim; negative for the gap between them."""
         return min(self.end, other.end) - max(self.start, other.start)
 
+    @property
+    def _fitted_count(self) -> int:
+        """A spot gets one line; a longer airing may drift from any."""
+        return round(self.alignment.settings.history_seconds[1] * 0.65 / self.alignment.spacing)
 
-def _edge(track: Track, side: int) -> float:
+    def _fitted(self, path: Path) -> Line:
+        return path.fitted(self.alignment.line.tempo, self.alignment.settings)
+
+
+def _edge(alignment: Alignment, side: int) -> float:
     """Where in the reference the sound starts or stops: segments across it are heard in part."""
-    reference, looked = track.reference, track.looked
-    outermost = track.last if side > 0 else track.first
-    starts, ends = reference.starts, reference.ends
-    level = median(track.similarities[track.outermost(side, _LEVEL_SECONDS)])
-    if outermost == (len(reference) - 1 if side > 0 else 0) and (
-        track.similarities[outermost] > 0.75 * level
-    ):
-        return float(ends[outermost] if side > 0 else starts[outermost])
-    near = slice(max(looked.start, outermost - 4), min(looked.stop, outermost + 5))
-    length = ends[outermost] - starts[outermost]
-    edges = reference.centres[outermost] + length * (_EDGE_CHOICES + side * 0.1)
-    inside = edges[:, None] - starts[near] if side > 0 else ends[near] - edges[:, None]
-    shares = np.clip(inside / (ends[near] - starts[near]), 0, 1)
-    errors = np.square(track.similarities[near] - level * shares).sum(axis=1)
+    reference, path, heard = alignment.reference, alignment.path, alignment.heard
+    outermost = heard.stop - 1 if side > 0 else heard.start
+    level = median(alignment.outermost(side, 2.5).similarities.tolist())
+    segment, bounds = path.first + outermost, reference.ends if side > 0 else reference.starts
+    is_own_end = segment == (len(reference) - 1 if side > 0 else 0)
+    if is_own_end and path.similarities[outermost] > 0.75 * level:
+        return float(bounds[segment])
+    near = path[max(0, outermost - 4) : outermost + 5]
+    starts, ends = reference.starts[near.segments], reference.ends[near.segments]
+    length = reference.ends[segment] - reference.starts[segment]
+    edges = reference.centres[segment] + length * (np.linspace(-0.5, 0.5, 21) + side * 0.1)
+    inside = edges[:, None] - starts if side > 0 else ends - edges[:, None]
+    errors = np.square(near.similarities - level * np.clip(inside / (ends - starts), 0, 1))
     # The mean over likely edges, since in noise a segment may be faint and yet all there.
-    spread = (_CLEAN_SPREAD + _NOISE_SPREAD * (1 - level)) ** 2 / track.weight
-    likelihoods = np.exp((errors.min() - errors) / (2 * spread))
-    return float(np.clip(np.average(edges, weights=likelihoods), 0, reference.duration))
+    variance = (0.05 + 0.25 * (1 - level)) ** 2 / overlap_weight(reference)
+    misfits = errors.sum(axis=1) / (2 * variance)
+    edge = np.average(edges, weights=np.exp(misfits.min() - misfits))
+    return float(np.clip(edge, 0, reference.duration))

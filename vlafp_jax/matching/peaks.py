@@ -1,4 +1,4 @@
-"""What the query holds at each of a reference's spectral peaks, along a track.
+"""What the query holds at each of a reference's spectral peaks.
 
 A channel leaves a peak where it was, or buries it. Another piece on the same instruments, or
 another take of the same words, has its own peaks beside it.
@@ -6,64 +6,23 @@ another take of the same words, has its own peaks beside it.
 
 import numpy as np
 
-from vlafp_jax.matching.track import Track
-from vlafp_jax.matching.windows import pitch_factor
-from vlafp_jax.quantiles import medians
-from vlafp_jax.sketch import BANDS_IN_RANGE, COMPACT_SECONDS, RANGES, read_sketch, spectrum
+from vlafp_jax.sketch import BANDS_IN_RANGE, RANGES
 
 MEASURES = 30  # of each peak
-_MOST_ROWS = 64
-_OUTER_SHARE = 0.375  # of a segment's length, that is read beyond the outermost one's middle
-_RANGE_DB = 70.0
-_GAIN_QUANTILE = 0.35
 _OFFSETS = np.arange(-5, 6)  # bands that are read around a peak
 _MOST_DEVIATIONS = 5
 _SURPLUS_DB, _OTHER_MOMENT_SECONDS = (-25, 12), 0.5
 _NEARNESS = np.exp(-np.square(np.arange(BANDS_IN_RANGE, dtype=np.float32).clip(0, 9) / 1.5))
 
 
-def measure_peaks(track: Track, part: slice) -> np.ndarray | None:
-    """[peaks, MEASURES], each of about unit size. None without a sketch or the query's sound."""
-    reference, windows = track.reference, track.windows
-    if (peaks := read_sketch(reference.sketch)) is None:
-        return None
-    frame, centres, line = windows.frame_seconds, reference.centres[part], track.fitted(part)
-    step, outer = frame * peaks.stride, _OUTER_SHARE * reference.layout[1]
-    first, last = (np.array([centres[0] - outer, centres[-1] + outer]) - frame / 2) / step
-    rows = np.arange(max(0, int(np.ceil(first))), min(int(last) + 1, len(peaks.bands)))
-    if len(rows) > _MOST_ROWS:
-        rows = rows[np.linspace(0, len(rows) - 1, _MOST_ROWS).round().astype(int)]
-    places = rows * step + frame / 2
-    times = line.to_query(places)
-    if not len(rows) or times[0] < windows.earliest - reference.layout[1]:
-        return None
-    lag = max(1, round(COMPACT_SECONDS / step))
-    nearby = np.clip(rows + lag * np.array([[0], [-1], [1]]), 0, len(peaks.bands) - 1)
-    heard = _spectra(track, times + lag * step / line.tempo * np.array([[0], [-1], [1]]))
-    similarities = np.vecdot(track.heard_as[part], reference.vectors[part])
-    swings = np.interp(places, centres, similarities - similarities.mean())
-    return compare(
-        peaks.bands[nearby], peaks.levels[nearby].astype(np.float32), heard, swings, places
-    )
-
-
-def _spectra(track: Track, times: np.ndarray) -> np.ndarray:
-    """The query's, at these times and at the track's pitch: [*times.shape, bands]."""
-    windows = track.windows
-    positions = times / windows.frame_seconds - 0.5
-    before = np.floor(positions).astype(np.int64)
-    frames, places = np.unique([before, before + 1], return_inverse=True)
-    levels = spectrum(windows.power(frames), windows.front_end, pitch_factor(track.pitch))
-    levels = np.maximum(levels, levels.max() - _RANGE_DB)
-    earlier, later = levels[places.reshape(2, *times.shape)]
-    return earlier + (later - earlier) * (positions - before).astype(np.float32)[..., None]
-
-
 def compare(
     bands: np.ndarray, levels: np.ndarray, heard: np.ndarray, swings: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
-    """`bands` and `levels` are [3, rows, RANGES], and `heard` is [3, rows, bands]: each for the
-    rows themselves, a moment earlier and a moment later. `swings` is the rows' similarity."""
+    """[peaks, MEASURES], each of about unit size.
+
+    `bands` and `levels` are [3, rows, RANGES], and `heard` is [3, rows, bands]: each for the
+    rows themselves, a moment earlier and a moment later. `swings` is the rows' similarity.
+    """
     (band, band_before, band_after), (level, level_before, level_after) = bands, levels
     columns = np.clip(band[..., None] + _OFFSETS, 0, heard.shape[2] - 1)
     around = heard[:, np.arange(len(band))[:, None, None], columns]  # [3, rows, RANGES, offsets]
@@ -72,14 +31,14 @@ def compare(
     flanks = (around[0].sum(axis=-1) - below - at - above) / (len(_OFFSETS) - 3)
     ranges = heard[0].reshape(len(band), RANGES, BANDS_IN_RANGE)
     highest, floor = ranges.max(axis=2), ranges.mean(axis=2)
-    usual, gain = medians(level, 0), _gain(found - level, level)
+    usual, gain = _medians(level, 0), channel_gain(found - level, level)
     surplus = found - level - gain
     bounded, lasting = np.clip(surplus, *_SURPLUS_DB), heard[0].mean(axis=0)
     colouring, witnesses = _elsewhere(bounded, band, times)
     measures = (
         # Is the peak there, as loud as the channel should make it?
         surplus / 6,
-        (surplus - medians(surplus, 1)[:, None]) / 5,
+        (surplus - _medians(surplus, 1)[:, None]) / 5,
         (highest - found) / 5,
         (highest.max(axis=1, keepdims=True) - found) / 12,
         (ranges.argmax(axis=2) == band % BANDS_IN_RANGE) * 1.5,
@@ -92,10 +51,10 @@ def compare(
         (found - found_after) / 7,
         (found - lasting[band]) / 8,
         # Could other sound have buried it?
-        (level + gain - medians(floor, 0)) / 10,
+        (level + gain - _medians(floor, 0)) / 10,
         (highest - level - gain) / 6,
         (highest - floor) / 8,
-        (gain - medians(gain, 0)) / 6,
+        (gain - _medians(gain, 0)) / 6,
         6 * swings[:, None],
         # Or does the channel weaken that band throughout, as a small loudspeaker may?
         colouring / 5,
@@ -129,8 +88,14 @@ def _elsewhere(
     return (weights * surplus).sum(axis=1) / (count + 0.7), count
 
 
-def _gain(gains: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def channel_gain(gains: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """The channel's, in each range: by the louder peaks, which noise adds least to."""
     louder = np.argsort(-levels, axis=0, kind="stable")[: (len(levels) + 1) // 2]
     ordered = np.sort(np.take_along_axis(gains, louder, 0), axis=0)
-    return ordered[round(_GAIN_QUANTILE * (len(ordered) - 1))]
+    return ordered[round(0.35 * (len(ordered) - 1))]
+
+
+def _medians(values: np.ndarray, axis: int) -> np.ndarray:
+    """`np.median` would import masked arrays, which slows every start."""
+    ordered, count = np.sort(values, axis=axis), values.shape[axis]
+    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2

@@ -4,62 +4,59 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vlafp_jax.matching.effort import WIDE
-from vlafp_jax.matching.line import Line
-from vlafp_jax.matching.parallels import parallel_lines, seed_on
+from vlafp_jax.matching.align import Alignment, align, follow
 from vlafp_jax.matching.passage import Passage
-from vlafp_jax.matching.track import Track
-from vlafp_jax.matching.windows import QueryWindows
-from vlafp_jax.records import Fingerprints
+from vlafp_jax.matching.query import Query
+from vlafp_jax.matching.search import HIT
 
-_UNCOVERED_SECONDS = 1.0
-# Shares of the first place's similarity. A copy that lies half a frame off can lose a fifth of it.
-_LIKELY, _AS_GOOD = 0.65, 0.77
-_LOOP_FACTOR = 2.0  # times chance
 _MOST_PLACES = 500
 
 
-def other_places(found: Passage, windows: QueryWindows, clip_seconds: float) -> Iterator[Passage]:
+def other_places(found: Passage, query: Query) -> Iterator[Alignment]:
     """None where the reference merely goes round a loop."""
-    reference = found.track.reference
-    is_whole_clip = found.seconds > 0.8 * clip_seconds - _UNCOVERED_SECONDS
-    if not is_whole_clip or reference.duration < 2 * found.seconds:
+    own, reference = found.alignment, found.alignment.reference
+    if found.seconds < 0.8 * query.seconds - 1 or reference.duration < 2 * found.seconds:
         return
-    own, lines = parallel_lines(found.track, windows, np.inf)
-    places = [own.line.reference_time]
-    likely = [line for line, level in lines if level > _LIKELY * own.level]
-    likely.sort(key=lambda line: abs(line.reference_time - places[0]))
-    for line in likely[:_MOST_PLACES]:
-        place = line.reference_time
-        nearest = min(places, key=lambda other: abs(other - place))
-        if abs(place - nearest) > 1:
-            places.append(place)
-        if _is_loop(reference, min(nearest, place), max(nearest, place), found):
-            continue
-        passage = _follow(found, line, windows, clip_seconds)
-        is_as_good = passage.level > _AS_GOOD * found.level
-        if is_as_good and passage.seconds > found.seconds - _UNCOVERED_SECONDS:
-            yield passage
+    settings, middle = own.settings, len(found.path) // 2
+    reach = round(settings.context_seconds / own.spacing)
+    sample = found.path[max(0, middle - reach) : middle + reach + 1]
+    time, centres = found.path.times[middle], reference.centres
+    grid = query.grid(own.view, 1, sample.times[0], sample.times[-1])
+    similarities = grid.vectors @ reference.vectors.T
+    # Each segment's level is the mean along the line that puts it in the clip's middle.
+    offsets = (grid.start + grid.hop * np.arange(len(grid.vectors)) - time) * found.tempo
+    levels = sum(
+        np.interp(centres + offset, centres, row, 0, 0)
+        for offset, row in zip(offsets, similarities, strict=True)
+    )
+    padded, segment = np.pad(levels, 1), found.path.first + middle
+    is_likely = (
+        (levels >= padded[:-2]) & (levels > padded[2:]) & (levels > 0.45 * padded[segment + 1])
+    )
+    likely, places = np.flatnonzero(is_likely), [centres[segment]]
+    for other in likely[np.argsort(np.abs(likely - segment))][:_MOST_PLACES]:
+        nearest = min(places, key=lambda place: abs(place - centres[other]))
+        if abs(nearest - centres[other]) > 1:
+            places.append(centres[other])
+            if not _is_loop(found, *sorted([nearest, centres[other]])):
+                hit = np.array([(own.reference_id, other, time, *own.view, 1)], HIT)[0]
+                if alignment := align(hit, reference, query, settings):
+                    yield follow(alignment, query, 1, is_final=True)
 
 
-def _is_loop(reference: Fingerprints, first: float, second: float, found: Passage) -> bool:
+def is_as_good(other: Passage, found: Passage) -> bool:
+    """A copy that lies half a frame off can lose a fifth of its similarity."""
+    return other.level > 0.77 * found.level and other.seconds > found.seconds - 1
+
+
+def _is_loop(found: Passage, first: float, second: float) -> bool:
     """Whether what lies between two places comes round again with them."""
-    centres, half = reference.centres, found.seconds * found.tempo / 2
-    between = np.arange(*np.searchsorted(centres, [first + half, second - half]))
+    reference, half = found.alignment.reference, found.seconds * found.tempo / 2
+    centres = reference.centres
+    between = np.arange(*centres.searchsorted([first + half, second - half]))
     if not len(between):
         return True
-    likeness = np.zeros(len(between))
-    for lag in first - second, second - first:
-        after = np.searchsorted(centres, centres[between] + lag)
-        again = reference.vectors[np.clip([after - 1, after], 0, len(centres) - 1)]
-        likeness = np.maximum(likeness, np.vecdot(again, reference.vectors[between]).max(axis=0))
-    return bool(likeness.mean() > _LOOP_FACTOR * found.track.chance)
-
-
-def _follow(found: Passage, line: Line, windows: QueryWindows, clip_seconds: float) -> Passage:
-    own = found.track
-    track = Track(seed_on(line, own), own.reference, line, windows, WIDE, own.chance)
-    track.follow(-1)
-    track.follow(1, final=True)
-    track.polish()
-    return Passage.of(track, clip_seconds)
+    after = centres.searchsorted(centres[between] + [[first - second], [second - first]])
+    again = reference.vectors.take(np.concatenate([after - 1, after]), axis=0, mode="clip")
+    likeness = np.vecdot(again, reference.vectors[between]).max(axis=0)
+    return bool(likeness.mean() > 2 * found.alignment.settings.chance)

@@ -20,25 +20,45 @@ CUES = 9  # that the network sees, for each frame and zone
 GATES = 3  # that it gives: a weight for each measure, and an offset
 BANDS_PER_ZONE = 8
 _BANDS_PER_KNOT = 4  # of an envelope
-_DOWN, _UP = range(2)
-_TILES, _FEWEST_BANDS_TO_TILE = 4, 32
 _GAIN = 4  # brings the features to about unit size
 _PAUSE_SHARE = 0.1  # of the mean envelope, added so that a pause does not set the quiet one alone
 
 
+class Kernels:
+    """The steps that `model.fast` has quicker ways to take."""
+
+    def coarsen(self, values: Array, spacing: int) -> Array:
+        return _times(values, triangles(values.shape[-1], spacing)[0])
+
+    def spread(self, values: Array, spacing: int, bands: int) -> Array:
+        return _times(values, triangles(bands, spacing)[1])
+
+    def rectify(self, values: Array, bias: Array) -> Array:
+        return library_of(values).maximum(values + bias, 0)
+
+
+PLAIN = Kernels()
+
+
 def gated_features(
-    params: dict[str, Any], mel: Array, members: Array | None, front_end: FrontEnd
+    params: dict[str, Any],
+    mel: Array,
+    members: Array | None,
+    front_end: FrontEnd,
+    kernels: Kernels = PLAIN,
 ) -> Array:
     """Mel power [r, t, b] -> [r, t, b], the same at any gain."""
     xp, bands = library_of(mel), mel.shape[-1]
     magnitude = xp.sqrt(against_peak(mel, members) + 10 ** (-front_end.range_db / 10))
-    knots = _coarsen(magnitude, _BANDS_PER_KNOT)
-    local = _share(magnitude, _spread(2 * knots, _BANDS_PER_KNOT, bands)) - 1 / 3
+    knots = kernels.coarsen(magnitude, _BANDS_PER_KNOT)
+    local = _share(magnitude, kernels.spread(2 * knots, _BANDS_PER_KNOT, bands)) - 1 / 3
     raised = knots + _PAUSE_SHARE * _over_segment(knots, members)
     quiet = 3 / (segment_mean(1 / raised, members) + 1e-9)  # three harmonic means
-    lasting = _share(magnitude, to_frames(_spread(quiet, _BANDS_PER_KNOT, bands), members)) - 1 / 4
-    gates = _GAIN * _network(params, _cues(knots, local, members), members)
-    by_frame, by_segment, offset = (_spread(gate, BANDS_PER_ZONE, bands) for gate in gates)
+    lasting = (
+        _share(magnitude, to_frames(kernels.spread(quiet, _BANDS_PER_KNOT, bands), members)) - 1 / 4
+    )
+    gates = _GAIN * _network(params, _cues(knots, local, members, kernels), members, kernels)
+    by_frame, by_segment, offset = (kernels.spread(gate, BANDS_PER_ZONE, bands) for gate in gates)
     by_frame *= local  # in place: NumPy then stays in the cache
     by_segment *= lasting
     offset += by_frame
@@ -46,20 +66,20 @@ def gated_features(
     return offset
 
 
-def _cues(knots: Array, local: Array, members: Array | None) -> Array:
+def _cues(knots: Array, local: Array, members: Array | None, kernels: Kernels) -> Array:
     """[c, r, t, z]: how loud, how peaked and how steady the sound is."""
     xp = library_of(knots)
-    level = xp.log(_coarsen(knots, BANDS_PER_ZONE // _BANDS_PER_KNOT))
+    level = xp.log(kernels.coarsen(knots, BANDS_PER_ZONE // _BANDS_PER_KNOT))
     usual = _over_segment(level, members)
     rise = level - usual
-    steady = 50 * _coarsen(local * _neighbour(local, members, -1), BANDS_PER_ZONE)
+    steady = 50 * kernels.coarsen(local * _neighbour(local, members, -1), BANDS_PER_ZONE)
     cues = (
         rise,
         _neighbour(rise, members, -1),
         _neighbour(rise, members, 1),
         xp.sqrt(_over_segment(rise * rise, members)),
         usual - usual.mean(axis=-1, keepdims=True),
-        50 * _coarsen(local * local, BANDS_PER_ZONE),
+        50 * kernels.coarsen(local * local, BANDS_PER_ZONE),
         steady,
         _neighbour(steady, members, 1),
         _over_segment(steady, members),
@@ -67,25 +87,17 @@ def _cues(knots: Array, local: Array, members: Array | None) -> Array:
     return xp.stack([xp.broadcast_to(cue, level.shape) for cue in cues])
 
 
-def _network(params: dict[str, Any], cues: Array, members: Array | None) -> Array:
+def _network(params: dict[str, Any], cues: Array, members: Array | None, kernels: Kernels) -> Array:
     """Two layers; the second also sees the first's means over the frame and over the segment."""
-    hidden = _rectified(_mix(params["first"], cues), params["zone_bias"][:, None, None])
+    hidden = kernels.rectify(_mix(params["first"], cues), params["zone_bias"][:, None, None])
     zones = hidden.shape[-1]
     frame = _times(hidden, np.full((zones, 1), 1 / zones, np.float32))[..., 0].transpose(1, 2, 0)
     context = _times(frame, params["frame"]) + _times(
         _over_segment(frame, members), params["segment"]
     )
     context = (context + params["bias"]).transpose(2, 0, 1)[..., None]
-    hidden = _rectified(_mix(params["second"], hidden), context)
+    hidden = kernels.rectify(_mix(params["second"], hidden), context)
     return _mix(params["last"], hidden) + params["gate_bias"][:, None, None]
-
-
-def _rectified(x: Array, bias: Array) -> Array:
-    x += bias
-    if isinstance(x, np.ndarray):  # against a scalar, NumPy's maximum is several times slower
-        flat = x.reshape(len(x), -1)
-        return np.maximum(flat, np.zeros_like(flat[0]), out=flat).reshape(x.shape)
-    return library_of(x).maximum(x, 0)
 
 
 def _share(part: Array, rest: Array) -> Array:
@@ -115,38 +127,8 @@ def _neighbour(values: Array, members: Array | None, step: int) -> Array:
     return moved * (members & xp.roll(members, -step, axis=-1)).any(axis=1)[..., None]
 
 
-def _coarsen(values: Array, spacing: int) -> Array:
-    return _times_banded(values, values.shape[-1], spacing, _DOWN)
-
-
-def _spread(values: Array, spacing: int, bands: int) -> Array:
-    return _times_banded(values, bands, spacing, _UP)
-
-
-def _times_banded(values: Array, bands: int, spacing: int, way: int) -> Array:
-    """NumPy skips most of the matrix's zeros, tile by tile."""
-    matrix = _triangles(bands, spacing)[way]
-    if not isinstance(values, np.ndarray) or bands < _FEWEST_BANDS_TO_TILE:
-        return _times(values, matrix)
-    flat = values.reshape(-1, len(matrix))
-    product = np.empty((len(flat), matrix.shape[1]), values.dtype)
-    for rows, columns, tile in _tiles(bands, spacing, way):
-        np.matmul(flat[:, rows], tile, out=product[:, columns])
-    return product.reshape(*values.shape[:-1], -1)
-
-
 @cache
-def _tiles(bands: int, spacing: int, way: int) -> list[tuple[slice, slice, np.ndarray]]:
-    matrix, tiles = _triangles(bands, spacing)[way], []
-    for part in np.array_split(np.arange(matrix.shape[1]), _TILES):
-        used = np.flatnonzero(matrix[:, part].any(axis=1))
-        rows, columns = slice(used[0], used[-1] + 1), slice(part[0], part[-1] + 1)
-        tiles.append((rows, columns, matrix[rows, columns].copy()))
-    return tiles
-
-
-@cache
-def _triangles(bands: int, spacing: int) -> tuple[np.ndarray, np.ndarray]:
+def triangles(bands: int, spacing: int) -> tuple[np.ndarray, np.ndarray]:
     """Matrices that average `bands` around evenly spaced knots, and interpolate back."""
     knots = np.arange(bands // spacing) * spacing + (spacing - 1) / 2
     weights = np.maximum(0, 1 - np.abs(np.arange(bands)[:, None] - knots) / spacing)

@@ -21,7 +21,7 @@ _PLACE_FIELDS = (
 _EVENT_FIELDS = ("event", "utc_start", "utc_end", "reason")
 _VERDICT_FIELDS = ("verdict", "pitch", "reference_id")
 _EVENTS: dict[type, str] = {Gap: "gap", Listened: "listened"}
-_JSON_ONLY_FIELDS = ("missing", "different", "metadata")
+_JSON_ONLY_FIELDS = ("missing", "different", "metadata", "prominence")
 
 MATCH_FIELDS = (*_PLACE_FIELDS, *_VERDICT_FIELDS)
 MONITOR_FIELDS = (*_PLACE_FIELDS, *_EVENT_FIELDS, *_VERDICT_FIELDS)

@@ -1,140 +1,136 @@
-"""Gives a set of weights the matcher's constants, from trials on audio whose answer is known."""
+"""Calibrates weights on the training audio. It brings the whole matcher, so import it late."""
 
 import logging
-import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
+from vlafp_jax.calibration.fit import fit_score
+from vlafp_jax.calibration.shelf import Shelf
+from vlafp_jax.calibration.survey import survey
+from vlafp_jax.calibration.trials import run_trials
 from vlafp_jax.fingerprinter import Fingerprinter
-from vlafp_jax.matching.scoring import Calibration
+from vlafp_jax.matching.score import Score
 from vlafp_jax.model.weights import Weights
 from vlafp_jax.training.augment import Augmenter
+from vlafp_jax.training.config import Augmentation
 from vlafp_jax.training.corpus import Corpus
-from vlafp_jax.training.families import Family, families
-from vlafp_jax.training.score_fit import fit_score
 from vlafp_jax.training.sources import Sources
-from vlafp_jax.training.trial_channel import Channel
-from vlafp_jax.training.trials import Trial, TrialBench
 
 _log = logging.getLogger(__name__)
-_CHANCE_QUANTILE = 0.98
-_COHORT_SIZE, _COHORT_EXCERPT_SECONDS = 4096, 1.5
-_CLIP_SECONDS = (1, 3, 1.5, 5, 3, 1, 10, 2)
-_PASSAGE_SECONDS = (3, 5, 4, 8, 6, 20, 12)
-_REMIX_SECONDS = (3, 5, 8, 4, 12, 2.5, 6, 20)
-_STREAM_SECONDS, _REPEAT_SECONDS = 45, 24
-_CLIPS_PER_STREAM, _CLIPS_PER_LOGO, _CLIPS_PER_STEADY_SOUND = 4, 3, 15
-_CLIPS_PER_SPOT = 5
-_LEAST_FAMILY_CLIPS = 25
+_MOST_RECORDING_SECONDS = 150  # from its two ends, since openings and endings are much alike
+_LEAST_RECORDING_SECONDS = 7  # shorter ones, such as words, are joined
+_JOINED_SECONDS = (45, 100)  # in turn, so that both kinds of sketch are drawn
+_SHELF_SECONDS, _LEAST_SHELF_CLIPS = 4500, 100
+_CLEAN_SHARE = 0.15
+_DISTORTIONS = Augmentation(
+    tempo=(0.8, 1.25),
+    snr_db=(0, 10),
+    skip=0.1,
+    simulated_room=0.2,
+    synthetic_noise=0.2,
+    babble=0.15,
+    compression=0.1,
+    equalisation=0.1,
+    codec=0.05,
+    speed_change=0.15,
+    speed_change_percent=4,
+    talk_over=0.25,
+    talk_over_snr_db=(-21, -4),
+)
+
+
+class Family(NamedTuple):
+    """One folder's recordings. Each folder stands for a composer or a speaker."""
+
+    recordings: list[np.ndarray]
+    is_music: bool
+
+
+@dataclass(frozen=True)
+class TrialChannel:
+    """Voices are played backwards, since they may be indexed too."""
+
+    augmenter: Augmenter
+
+    @classmethod
+    def of(cls, augmenter: Augmenter, voices: Corpus | None) -> "TrialChannel":
+        if voices:
+            voices = Corpus(
+                voices.tape[::-1], len(voices.tape) - voices.bounds[::-1], voices.sample_rate
+            )
+        return cls(replace(augmenter, babble=(voices,) if voices else (), speech=voices))
+
+    def __call__(
+        self, samples: np.ndarray, is_music: bool, rng: np.random.Generator
+    ) -> tuple[np.ndarray, float]:
+        if rng.random() < _CLEAN_SHARE:
+            return samples, 1.0
+        settings = replace(_DISTORTIONS, time_stretch=rng.random() < 0.5)
+        is_long = len(samples) > 4 * self.augmenter.sample_rate  # enough to be told under a voice
+        augmenter = replace(self.augmenter, settings=settings)
+        return augmenter.distort(samples, rng, is_music=is_music and is_long)
 
 
 def calibrate(weights: Weights, sources: Sources, *, clips: int, seed: int = 0) -> Weights:
     """The same weights, scoring so that 0.5 admits few false matches, in clips and in streams."""
-    rng, source = np.random.default_rng(seed), sources.validation
+    rng, sides = np.random.default_rng(seed), (sources.validation, sources.training)
     found: list[Family] = []
-    for corpora, is_speech in (
-        ([source.audio, sources.training.audio], False),
-        ([source.speech, sources.training.speech], True),
-    ):
+    for is_music in True, False:
+        corpora = (side.audio if is_music else side.speech for side in sides)
         distinct = {id(corpus): corpus for corpus in corpora if corpus}
-        found += families([*distinct.values()], is_speech=is_speech)
+        found += families([*distinct.values()], is_music=is_music)
     if not found:
         _log.warning("scores are not calibrated: that takes a folder of two recordings or more")
         return weights
-    chosen = [found[i] for i in rng.permutation(len(found))[: 1 + clips // _LEAST_FAMILY_CLIPS]]
-    survey = Survey(weights, found, rng)
+    weights = survey(weights, [each.recordings for each in found], rng)
+    channel, fingerprinter = (
+        TrialChannel.of(sides[0].augmenter, sides[0].speech),
+        Fingerprinter(weights),
+    )
+    chosen = shelves(found, fingerprinter.sample_rate, rng)[: 1 + clips // _LEAST_SHELF_CLIPS]
     trials = [
-        list(
-            run_trials(
-                survey.bench(family, source.augmenter, source.speech, rng), clips // len(chosen)
-            )
-        )
-        for family in tqdm(chosen, "Calibrating", leave=False, disable=None)
+        list(run_trials(Shelf(fingerprinter, each, rng), channel, clips // len(chosen)))
+        for each in tqdm(chosen, "Calibrating", leave=False, disable=None)
     ]
-    return fit_score(survey.calibration, trials).rule.stored_with(survey.weights)
+    return fit_score(Score.of(weights), trials).score.stored_with(weights)
 
 
-class Survey:
-    """What is measured of the weights before any trial: the cohort, and the level of chance."""
-
-    def __init__(self, weights: Weights, found: Sequence[Family], rng: np.random.Generator) -> None:
-        self._families, fingerprinter = found, Fingerprinter(weights)
-        length = round(_COHORT_EXCERPT_SECONDS * fingerprinter.sample_rate)
-        vectors, lengths, owners = [], [], []
-        self._folders: list[Path | None] = []
-        for family in found:
-            recordings = family.recordings
-            most = sum(map(len, recordings)) // length
-            for _ in range(min(most, math.ceil(_COHORT_SIZE / len(found)))):
-                recording = recordings[rng.integers(len(recordings))]
-                start = rng.integers(max(1, len(recording) - 4 * length))
-                part = fingerprinter.fingerprint(
-                    recording[start : start + 2 * length].astype(np.float32)
+def families(corpora: Sequence[Corpus], *, is_music: bool) -> Iterator[Family]:
+    """The folders with enough sound to be divided."""
+    members = defaultdict(list)
+    for corpus in corpora:
+        for index, samples in enumerate(np.split(corpus.tape, corpus.bounds[1:-1])):
+            members[corpus.folders[index] if corpus.folders else None].append(samples)
+    for own in members.values():
+        rate, recordings, short = corpora[0].sample_rate, list[np.ndarray](), list[np.ndarray]()
+        for samples in own:
+            if len(samples) > 2 * (half := _MOST_RECORDING_SECONDS * rate // 2):
+                samples = np.concatenate([samples[:half], samples[-half:]])
+            is_long = is_music and len(samples) >= _LEAST_RECORDING_SECONDS * rate
+            (recordings if is_long else short).append(samples)
+        if short and (len(tape := np.concatenate(short)) > 2 * _LEAST_RECORDING_SECONDS * rate):
+            for pair in np.array_split(tape, max(1, len(tape) // (sum(_JOINED_SECONDS) * rate))):
+                recordings += np.split(
+                    pair, [len(pair) * _JOINED_SECONDS[0] // sum(_JOINED_SECONDS)]
                 )
-                vectors += list(part.vectors[:1])
-                lengths += list((part.ends - part.starts)[:1])
-                owners += [id(recording)] * min(1, len(part))
-                self._folders += [family.folder] * min(1, len(part))
-        sample = np.array(vectors)
-        cohort = np.rint(127 * sample / np.abs(sample).max(axis=1, keepdims=True)).astype(np.int8)
-        apart = np.not_equal.outer(owners[::4], owners)
-        measured = {
-            "window_seconds": round(float(np.median(lengths)), 3),
-            "chance": float(np.quantile((sample[::4] @ sample.T)[apart], _CHANCE_QUANTILE)),
-        }
-        # New weights are more like the shipped ones than like the first release's.
-        calibration = {**Weights.shipped().calibration, **measured}
-        self.weights = replace(weights, cohort=cohort, calibration=calibration)
-        self.calibration = Calibration.of(self.weights)
-
-    def bench(
-        self, family: Family, augmenter: Augmenter, voices: Corpus | None, rng: np.random.Generator
-    ) -> TrialBench:
-        """A user's composers are not in the cohort, so the family's own are taken out of it."""
-        strangers = [each.recordings[0] for each in self._families if each is not family]
-        channel = Channel.of(family, augmenter, voices, strangers)
-        bench = TrialBench(Fingerprinter(self.weights), family, channel, rng)
-        unrelated = np.array([folder != family.folder for folder in self._folders])
-        if unrelated.mean() > 0.5:
-            bench.cohort = bench.cohort[unrelated]
-        return bench
+        if len(recordings) > 1:
+            yield Family(recordings, is_music)
 
 
-def run_trials(bench: TrialBench, clips: int) -> Iterator[Trial]:
-    for number in range(clips):
-        seconds = _CLIP_SECONDS[number % len(_CLIP_SECONDS)]
-        yield bench.known_clip(seconds)
-        yield bench.known_clip(_PASSAGE_SECONDS[number % len(_PASSAGE_SECONDS)], is_stream=True)
-        yield from bench.absent(seconds, is_stream=False)
-        is_stream = number % 3 > 0
-        if number % 2:
-            remixed = _REMIX_SECONDS[number // 2 % len(_REMIX_SECONDS)]
-            yield from bench.remixes(remixed, is_stream=is_stream)
-        else:
-            yield bench.repeats(_REPEAT_SECONDS if is_stream else 2 * seconds, is_stream=is_stream)
-        if number < len(bench.family.recordings):
-            yield from bench.aired_whole(number)
-        if number % _CLIPS_PER_STREAM == 0:
-            yield from bench.absent(_STREAM_SECONDS, is_stream=True)
-        if number % _CLIPS_PER_SPOT == 0:
-            yield bench.spot(is_looped=number // _CLIPS_PER_SPOT % 2 > 0)
-        if number % _CLIPS_PER_LOGO == 0:
-            yield bench.logo()
-        if number % _CLIPS_PER_STEADY_SOUND == 0:
-            yield bench.steady_sound(seconds)
-
-
-def teaching_trials(bench: TrialBench, clips: int) -> Iterator[Trial]:
-    """More examples near the threshold, for a fit of the network. None searches a catalogue."""
-    for number in range(clips):
-        seconds = _CLIP_SECONDS[number % len(_CLIP_SECONDS)]
-        yield bench.known_clip(seconds)
-        yield from bench.lookalike(seconds, is_stream=False)
-        if number % 2:
-            passage = _PASSAGE_SECONDS[number // 2 % len(_PASSAGE_SECONDS)]
-            yield bench.known_clip(passage, is_stream=True)
-            yield from bench.lookalike(passage, is_stream=True)
+def shelves(
+    found: Sequence[Family], rate: int, rng: np.random.Generator
+) -> list[list[tuple[np.ndarray, bool]]]:
+    """The recordings in sets of about equal length, which keep a family's together."""
+    every = [
+        (family.recordings[index], family.is_music)
+        for family in (found[number] for number in rng.permutation(len(found)))
+        for index in rng.permutation(len(family.recordings))
+    ]
+    count = max(1, round(sum(len(samples) for samples, _ in every) / rate / _SHELF_SECONDS))
+    parts = np.array_split(np.arange(len(every)), min(count, len(every) // 2))
+    return [[every[index] for index in part] for part in parts]

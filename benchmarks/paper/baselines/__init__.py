@@ -82,7 +82,7 @@ def _load_shipped(label: str) -> Method:
     weights = Weights.shipped()
     segmentation = Segmentation() if label == "shipped-entropy" else None
     if label == "shipped-dense":
-        from vlafp_jax.matching.windows import STEP_SECONDS
+        from vlafp_jax.matching.settings import STEP_SECONDS
 
         segmentation = replace(weights.segmentation, hop_seconds=STEP_SECONDS)
     method = Vlafp(weights, segmentation)

@@ -7,7 +7,7 @@ import scipy.io.wavfile
 
 from benchmarks.product.accuracy.airings import Entry, Piece, overlap
 from benchmarks.product.accuracy.channel import RATE
-from vlafp_jax.training.shared_waveform import Read, agree, reader
+from vlafp_jax.calibration.shared_waveform import Read, agree, reader
 
 _LEAST_SECONDS = 0.5
 

@@ -38,6 +38,7 @@ class Material:
     times: np.ndarray  # [2, segments]
     bounds: np.ndarray  # reference i, named str(i), is segments bounds[i] to bounds[i + 1]
     durations: np.ndarray
+    sketches: np.ndarray  # of each reference, in hexadecimal
     known_clips: np.ndarray
     answers: np.ndarray  # the reference that each known clip is from
     unknown_clips: np.ndarray
@@ -58,7 +59,11 @@ class Material:
         spans = map(slice, self.bounds[:-1], self.bounds[1:])
         return {
             str(number): Fingerprints(
-                self.vectors[span], self.times[0, span], self.times[1, span], self.durations[number]
+                self.vectors[span],
+                self.times[0, span],
+                self.times[1, span],
+                self.durations[number],
+                bytes.fromhex(self.sketches[number].decode()),
             )
             for number, span in enumerate(spans)
             if span.stop > span.start
@@ -77,7 +82,7 @@ class Watched:
 
     def __init__(self, library: Library) -> None:
         self._library = library
-        self.segment_count = library.segment_count
+        self.segment_count, self.is_sparse = library.segment_count, library.is_sparse
         self.searches: list[tuple[np.ndarray, int]] = []
 
     def search(self, vectors: np.ndarray, k: int) -> Neighbours:
@@ -103,12 +108,10 @@ def prepare(file: Path, sources: Sources, weights: Weights, clips: int, seed: in
         for stretch in (False, True)
     ]
     references = list(
-        map_ahead(lambda i: fingerprinter.fingerprint(known.recording(i)), range(len(known)))
+        map_ahead(lambda i: fingerprinter.reference(known.recording(i)), range(len(known)))
     )
     source = map_ahead(
-        lambda i: fingerprinter.fingerprint(
-            other.recording(i)[: _DISTRACTOR_SOURCE_SECONDS * rate]
-        ),
+        lambda i: fingerprinter.reference(other.recording(i)[: _DISTRACTOR_SOURCE_SECONDS * rate]),
         range(len(other)),
     )
     known_clips, answers = _clips(known, augmenters, clips, random)
@@ -121,6 +124,7 @@ def prepare(file: Path, sources: Sources, weights: Weights, clips: int, seed: in
         times=np.hstack([[each.starts, each.ends] for each in references]),
         bounds=np.cumsum([0, *map(len, references)]),
         durations=np.array([each.duration for each in references]),
+        sketches=np.array([each.sketch.hex().encode() for each in references]),
         known_clips=known_clips,
         answers=answers,
         unknown_clips=_clips(unknown, augmenters, clips, random)[0],

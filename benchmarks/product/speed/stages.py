@@ -14,9 +14,9 @@ from vlafp_jax.audio import frames
 from vlafp_jax.audio.decode import load_audio
 from vlafp_jax.catalog import Store
 from vlafp_jax.fingerprinter import Fingerprinter
-from vlafp_jax.matching import Monitor, windows
+from vlafp_jax.matching import Monitor, query
 from vlafp_jax.model.fast import embedder
-from vlafp_jax.model.fast.assistant import Assistant
+from vlafp_jax.model.fast.worker import Worker
 from vlafp_jax.segment import fixed
 from vlafp_jax.segment.base import ChangeSegmenter
 
@@ -60,7 +60,8 @@ def instrumented() -> Iterator[Stopwatch]:
         (frames.Framer, "feed", "frames"),
         (frames, "to_mel", "frames"),
         (frames, "shannon_entropy", "frames"),
-        (windows, "to_mel", "frames"),
+        (query, "to_mel", "frames"),
+        (query.Query, "_power", "frames"),
         (fixed.FixedSegmenter, "feed", PACKING),
         (ChangeSegmenter, "feed", PACKING),
         (embedder.Embedder, "embed", PACKING),
@@ -69,7 +70,7 @@ def instrumented() -> Iterator[Stopwatch]:
     ]
     with ExitStack() as stack:
         stack.enter_context(patch.object(threads, "_helpers", lambda: None))
-        stack.enter_context(patch.object(Assistant, "hire", lambda *_: None))
+        stack.enter_context(patch.object(Worker, "start", lambda *_: None))
         for owner, name, stage in stages:
             stack.enter_context(patch.object(owner, name, watch.timed(stage, getattr(owner, name))))
         yield watch
@@ -84,7 +85,7 @@ def breakdown(files: Files, catalog: Path) -> dict[str, dict[str, float]]:
         with instrumented() as index:
             for path in files.music:
                 samples = index.timed("decoding", load_audio)(path, rate)
-                index.timed("the rest", fingerprinter.fingerprint)(samples)
+                index.timed("the rest", fingerprinter.reference)(samples)
         with instrumented() as monitor:
             samples = monitor.timed("decoding", load_audio)(files.broadcast, rate)
             monitor.timed("the rest", Monitor(fingerprinter, store, query="").feed)(samples)

@@ -20,9 +20,9 @@ from benchmarks.product.accuracy.workshop import Workshop
 from tests import media
 from tests.places import ROOT
 from vlafp_jax.audio.decode import load_audio
+from vlafp_jax.calibration.shared_waveform import LEAST_COHERENCE, coherence
 from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.training.corpus import Corpus
-from vlafp_jax.training.shared_waveform import LEAST_COHERENCE, coherence
 
 HISS = np.random.default_rng(0).normal(size=RATE).astype("f2")
 ECHO = np.array([1, 0, 0, 0.5], "f2")

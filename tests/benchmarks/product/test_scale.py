@@ -45,7 +45,7 @@ def test_a_run_reports_every_figure_and_reuses_its_catalogue(tmp_path, monkeypat
         distractor_dirs=str(tmp_path / "other"),
         hours="0.5",
         weights="",
-        clips=4,
+        clips=8,
         seed=0,
         latency_only=False,
         shared_machine=True,
@@ -66,7 +66,7 @@ def test_a_run_reports_every_figure_and_reuses_its_catalogue(tmp_path, monkeypat
     assert first["build"]["hours"] == pytest.approx(0.5, abs=0.06)
     assert first["build"]["shards"] == 1
     assert first["accuracy"]["recall"]["value"] > 0.9
-    assert first["accuracy"]["top1"]["value"] >= 0.5
+    assert first["accuracy"]["top1"]["value"] == 1
     assert 0 < first["latency"]["search_seconds"] < first["latency"]["query_seconds"]
     options.latency_only, options.shared_machine = True, False
     tables, second = run()

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from vlafp_jax.model.gate import gated_features
+from vlafp_jax.model.fast.kernels import TILED
+from vlafp_jax.model.gate import PLAIN, gated_features
 from vlafp_jax.model.mel_input import input_features, segment_mean
 from vlafp_jax.model.ops import Array, library_of, masked_softmax, rotate, unit_length, unit_rms
 from vlafp_jax.settings import Architecture, FrontEnd
@@ -42,7 +43,8 @@ def encode(
     """Mel power [r, t, bands] to [r, width]. With `lengths`, only so many frames of a row count."""
     members = None if lengths is None else np.arange(mel.shape[1]) < lengths[:, None, None]
     if front_end.features == "gated":
-        features = gated_features(folded["input_gate"], mel, members, front_end)
+        kernels = TILED if isinstance(mel, np.ndarray) else PLAIN
+        features = gated_features(folded["input_gate"], mel, members, front_end, kernels)
     else:
         features = input_features(mel, members, front_end)
     frames = _times(features, folded["input"]["kernel"])

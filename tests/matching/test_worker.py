@@ -6,8 +6,8 @@ import threading
 import pytest
 
 from tests.matching.scenes import SECOND, engine, join, library, monitor, rough, sound
-from vlafp_jax.matching import Monitor, intake
-from vlafp_jax.model.fast import assistant
+from vlafp_jax.matching import Monitor, search
+from vlafp_jax.model.fast import worker
 
 
 @pytest.fixture(scope="module")
@@ -22,8 +22,8 @@ def scene():
 @pytest.fixture
 def processes(monkeypatch):
     started, start = [], subprocess.Popen
-    monkeypatch.setattr(intake, "_UNASSISTED_SECONDS", 0)
-    monkeypatch.setattr(assistant, "_PLACES", threading.Semaphore(1))
+    monkeypatch.setattr(search, "_ALONE_SECONDS", 0)
+    monkeypatch.setattr(worker, "_PLACES", threading.Semaphore(1))
     monkeypatch.setattr(
         subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1]
     )
@@ -45,7 +45,7 @@ def test_the_log_is_the_same_even_if_the_process_dies(scene, processes, is_kille
         process.kill()
     log += listening.feed(broadcast[100 * SECOND :]) + listening.finish()
     assert rows(log) == expected
-    assert process.returncode is not None and assistant._PLACES.acquire(blocking=False)
+    assert process.returncode is not None and worker._PLACES.acquire(blocking=False)
 
 
 def test_a_python_that_cannot_be_started_is_done_without(scene, processes, monkeypatch, tmp_path):

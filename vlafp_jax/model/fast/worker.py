@@ -24,15 +24,15 @@ _PLACES = threading.Semaphore(threads.usable_cores() // 2)  # each keeps a pair 
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
-class Assistant:
+class Worker:
     """For one thread and one batch at a time. If the process fails, the caller does its work."""
 
     def __init__(self, process: "subprocess.Popen[bytes]", embedder: Embedder) -> None:
         self._process, self._embedder = process, embedder
-        self.dismiss = weakref.finalize(self, _dismiss, process)
+        self.stop = weakref.finalize(self, _stop, process)
 
     @classmethod
-    def hire(cls, weights: Weights, embedder: Embedder) -> "Assistant | None":
+    def start(cls, weights: Weights, embedder: Embedder) -> "Worker | None":
         """None where there is no core for it, or where the model is one that JAX runs."""
         is_possible = sys.executable and not getattr(sys, "frozen", False)
         if not (is_possible and embedder.runs_on_numpy and _PLACES.acquire(blocking=False)):
@@ -48,9 +48,9 @@ class Assistant:
         except OSError:
             _PLACES.release()
             return None
-        assistant = cls(process, embedder)
-        assistant._send(weights)
-        return assistant
+        worker = cls(process, embedder)
+        worker._send(weights)
+        return worker
 
     def embed_later(self, mel: np.ndarray, spans: np.ndarray) -> Callable[[], np.ndarray]:
         """Like `Embedder.embed`. The answer must be fetched before the next batch is given."""
@@ -61,7 +61,7 @@ class Assistant:
             try:
                 vectors: np.ndarray = pickle.load(self._process.stdout)
             except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-                self.dismiss()
+                self.stop()
                 return self._embedder.embed(mel, spans)
             return vectors
 
@@ -74,7 +74,7 @@ class Assistant:
             self._process.stdin.flush()
 
 
-def _dismiss(process: "subprocess.Popen[bytes]") -> None:
+def _stop(process: "subprocess.Popen[bytes]") -> None:
     with contextlib.suppress(OSError), process:
         process.kill()
     process.wait()
