@@ -57,10 +57,9 @@ def against(
     """
     path, spacing = alignment.path[alignment.heard], alignment.spacing
     times, centres = hits["time"], alignment.reference.centres
-    peaks = path.similarities.copy()
-    peaks[1:] = np.maximum(peaks[1:], path.similarities[:-1])
+    nearby = path.times.searchsorted(times) + np.arange(-2, 2)[:, None]
     is_during = (times > path.times[0] - 2 * spacing) & (times < path.times[-1] + 3 * spacing)
-    level = np.interp(times + spacing / 2, path.times, peaks) * is_during
+    level = path.similarities.take(nearby, mode="clip").max(axis=0) * is_during
     is_own = is_during & (hits["reference_id"] == alignment.reference_id)
     if not is_own.any():
         return level, is_own

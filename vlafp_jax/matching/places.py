@@ -23,23 +23,22 @@ def other_places(found: Passage, query: Query) -> Iterator[Alignment]:
     time, centres = found.path.times[middle], reference.centres
     grid = query.grid(own.view, 1, sample.times[0], sample.times[-1])
     similarities = grid.vectors @ reference.vectors.T
-    # Each segment's level is the mean along the line that puts it in the clip's middle.
+    # The mean along each line at the clip's tempo, by the place that it gives the clip's middle.
     offsets = (grid.start + grid.hop * np.arange(len(grid.vectors)) - time) * found.tempo
-    levels = sum(
-        np.interp(centres + offset, centres, row, 0, 0)
-        for offset, row in zip(offsets, similarities, strict=True)
-    )
-    padded, segment = np.pad(levels, 1), found.path.first + middle
-    is_likely = (
-        (levels >= padded[:-2]) & (levels > padded[2:]) & (levels > 0.45 * padded[segment + 1])
-    )
-    likely, places = np.flatnonzero(is_likely), [centres[segment]]
-    for other in likely[np.argsort(np.abs(likely - segment))][:_MOST_PLACES]:
-        nearest = min(places, key=lambda place: abs(place - centres[other]))
-        if abs(nearest - centres[other]) > 1:
-            places.append(centres[other])
-            if not _is_loop(found, *sorted([nearest, centres[other]])):
-                hit = np.array([(own.reference_id, other, time, *own.view, 1)], HIT)[0]
+    bins = np.rint((centres - offsets[:, None]) / grid.hop).astype(np.int64).clip(0).ravel()
+    counts = np.bincount(bins)
+    levels = np.bincount(bins, similarities.ravel()) / np.maximum(counts, counts.mean())
+    padded, places = np.pad(levels, 1), [found.path.centres[middle]]
+    least = 0.6 * padded[round(places[0] / grid.hop) :][:3].max()
+    likely = grid.hop * np.flatnonzero((levels >= padded[:-2]) & (levels > padded[2:]) & (levels > least))
+    for place in likely[np.argsort(np.abs(likely - places[0]))][:_MOST_PLACES]:
+        nearest = min(places, key=lambda other: abs(other - place))
+        if abs(nearest - place) > 1:
+            places.append(place)
+            if not _is_loop(found, min(nearest, place), max(nearest, place)):
+                segment = np.abs(centres - place).argmin()
+                moment = time + (centres[segment] - place) / found.tempo
+                hit = np.array([(own.reference_id, segment, moment, *own.view, 1)], HIT)[0]
                 if alignment := align(hit, reference, query, settings):
                     yield follow(alignment, query, 1, is_final=True)
 

@@ -223,9 +223,12 @@ class Stream:
     def _is_held(self, passage: Passage, going: list[Passage]) -> bool:
         """Whether it may resume, or a line that is still open may outdo it or carry it on."""
         settings = self.settings
+        # A whole airing waits for no parallel line, or a loop on air would never be logged.
+        is_whole = passage.opens and passage.closes
+        is_whole &= not any(are_rivals(passage, each, settings) for each in self._reported)
         for other in going:
             is_own, evidence = other.reference_id == passage.reference_id, other.alignment.evidence
-            if is_own and passage.opens and passage.closes:  # or a loop would never be logged
+            if is_own and is_whole:
                 continue
             if evidence > settings.strong / 2 and are_linked(passage, other, settings):
                 return True

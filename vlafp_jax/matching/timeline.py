@@ -127,9 +127,9 @@ def _compare(
 
 
 def _prominence(own: np.ndarray, highest: np.ndarray) -> float:
-    """Other sound is whatever rises above the reference's peaks."""
-    own, highest = 10 ** (own / 10), 10 ** (highest / 10)
-    return round(float(-10 * np.log10(np.maximum(highest - own, 0).sum() / own.sum() + 1e-3)), 1)
+    """Other sound is whatever rises well above the reference's peaks."""
+    other = 10 ** (highest / 10) * (highest > own + 2)
+    return round(float(-10 * np.log10(other.sum() / np.sum(10 ** (own / 10)) + 1e-3)), 1)
 
 
 def _splice(earlier: Passage, later: Passage, settings: Settings) -> Span:
