@@ -32,3 +32,12 @@ def test_a_file_compared_with_itself_lists_its_repeats_and_a_copy_is_matched_who
     assert (repeat.query_start, repeat.reference_start) == pytest.approx((30, 0), abs=0.4)
     (same,) = compare(tmp_path / "show.wav", tmp_path / "copy.wav")
     assert (same.verdict, same.coverage) == ("whole", 1)
+
+
+@pytest.mark.parametrize("names", [("a", "b"), ("b", "a")])
+def test_a_hissy_copy_is_a_duplicate_whichever_name_sorts_first(tmp_path, capsys, names):
+    clip = sound(3, 40)
+    hissy = effects.mix(clip, np.random.default_rng(0).normal(size=len(clip)).astype("f4"), 15)
+    for name, samples in zip(names, (clip, hissy), strict=True):
+        write(tmp_path / f"{name}.wav", samples / 2, SECOND)
+    assert len(run_command(capsys, "dedupe", tmp_path, "--format", "json").rows) == 1

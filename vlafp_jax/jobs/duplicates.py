@@ -17,8 +17,9 @@ from vlafp_jax.jobs.identifying import match_audio
 from vlafp_jax.jobs.indexing import fingerprint_reference
 from vlafp_jax.records import Match, Span, union_seconds
 
-# Where some of a pair is as alike as a copy is, what falls this far short has other sound in it.
-_COPY_SIMILARITY, _SHORT_OF_COPY = 0.85, 0.78
+# Hiss or a codec leaves a copy more alike than the second. Where some of a pair reaches the first,
+# what falls under the second has other sound in it.
+_COPY_SIMILARITY, _OTHER_SOUND = 0.85, 0.68
 
 
 def find_duplicates(
@@ -80,10 +81,10 @@ def _summarize(passages: list[Match], reverse: list[Match], duration: float) -> 
     """
     longest = max(passages, key=lambda passage: passage.coverage)
     heard = union_seconds(span for passage in passages for span in _heard(passage)) / duration
-    added = union_seconds(span for passage in reverse for span in passage.different) / duration
+    added = union_seconds(span for passage in reverse for span in _replaced(passage)) / duration
     similarities = np.array([similarity for _, _, similarity in longest.alignment])
     best = np.quantile(similarities, 0.97)
-    uneven = float(np.mean(similarities < _SHORT_OF_COPY * best)) if best > _COPY_SIMILARITY else 0
+    uneven = float(np.mean(similarities < _OTHER_SOUND)) if best > _COPY_SIMILARITY else 0
     spanned = (
         union_seconds((each.reference_start, each.reference_end) for each in passages) / duration
     )
@@ -91,9 +92,17 @@ def _summarize(passages: list[Match], reverse: list[Match], duration: float) -> 
     return dataclasses.replace(longest, coverage=max(0.0, coverage))
 
 
+def _replaced(passage: Match) -> Iterator[Span]:
+    """A hissy reference has peaks that a clean copy lacks, and yet nothing was replaced."""
+    _, places, similarities = np.transpose(passage.alignment)
+    for start, end in passage.different:
+        if np.interp(np.linspace(start, end, 9), places, similarities).mean() < _OTHER_SOUND:
+            yield start, end
+
+
 def _heard(passage: Match) -> Iterator[Span]:
     reached = passage.reference_start
-    for start, end in sorted(passage.missing + passage.different):
+    for start, end in sorted([*passage.missing, *_replaced(passage)]):
         yield reached, max(reached, min(start, passage.reference_end))
         reached = max(reached, end)
     yield reached, max(reached, passage.reference_end)

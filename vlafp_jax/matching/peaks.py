@@ -88,11 +88,11 @@ def _elsewhere(
     return (weights * surplus).sum(axis=1) / (count + 0.7), count
 
 
-def channel_gain(gains: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def channel_gain(gains: np.ndarray, levels: np.ndarray, rank: float = 0.35) -> np.ndarray:
     """The channel's, in each range: by the louder peaks, which noise adds least to."""
     louder = np.argsort(-levels, axis=0, kind="stable")[: (len(levels) + 1) // 2]
     ordered = np.sort(np.take_along_axis(gains, louder, 0), axis=0)
-    return ordered[round(0.35 * (len(ordered) - 1))]
+    return ordered[round(rank * (len(ordered) - 1))]
 
 
 def _medians(values: np.ndarray, axis: int) -> np.ndarray:

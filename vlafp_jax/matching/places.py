@@ -30,7 +30,9 @@ def other_places(found: Passage, query: Query) -> Iterator[Alignment]:
     levels = np.bincount(bins, similarities.ravel()) / np.maximum(counts, counts.mean())
     padded, places = np.pad(levels, 1), [found.path.centres[middle]]
     least = 0.6 * padded[round(places[0] / grid.hop) :][:3].max()
-    likely = grid.hop * np.flatnonzero((levels >= padded[:-2]) & (levels > padded[2:]) & (levels > least))
+    likely = grid.hop * np.flatnonzero(
+        (levels >= padded[:-2]) & (levels > padded[2:]) & (levels > least)
+    )
     for place in likely[np.argsort(np.abs(likely - places[0]))][:_MOST_PLACES]:
         nearest = min(places, key=lambda other: abs(other - place))
         if abs(nearest - place) > 1:

@@ -123,7 +123,8 @@ def _compare(
     gains = found.max(axis=0) - peaks.levels
     channel = channel_gain(gains[clearest], peaks.levels[clearest])
     highest = spectra.reshape(3, len(times), RANGES, BANDS_IN_RANGE).max(axis=3).min(axis=0)
-    return channel - gains, np.array([peaks.levels + channel, highest])
+    unmasked = channel_gain(gains[clearest], peaks.levels[clearest], 0.1)  # loud talk raises most
+    return channel - gains, np.array([peaks.levels + unmasked, highest])
 
 
 def _prominence(own: np.ndarray, highest: np.ndarray) -> float:
