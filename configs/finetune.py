@@ -15,10 +15,11 @@ from vlafp_jax.training.recipe import load_recipe, override
 def get_config() -> TrainConfig:
     shipped = Weights.shipped()
     return override(
-        load_recipe(Path(__file__).with_name("stage2.py")),
+        load_recipe(Path(__file__).with_name("shipped.py")),
         {
             "workdir": "runs/finetune",
             "init_weights": "shipped",
+            "seed": 2,
             "steps": 300,
             "validate_every": 100,
             "calibration_clips": TrainConfig.calibration_clips,

@@ -5,19 +5,21 @@ Example:
 """
 
 from vlafp_jax import program
-from vlafp_jax.training.recipe import define_recipe_flags, recipe_from_flags
+from vlafp_jax.training.recipe import define_recipe_flags, stages_from_flags
 
 define_recipe_flags("The recipe, such as configs/fma.py.")
 
 
 def main() -> None:
-    config = recipe_from_flags()
+    *earlier, config = stages_from_flags()
     import jax  # slow, so only once the flags are known to be right
 
     from vlafp_jax.training.loop import train
 
     if config.multi_host:
         jax.distributed.initialize()
+    for stage in earlier:
+        train(stage)
     if path := train(config).weights_path:
         print(path)
 

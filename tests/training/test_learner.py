@@ -8,10 +8,11 @@ from jax.flatten_util import ravel_pytree
 from tests.places import ROOT
 from tests.small import FRONT_END, random_weights, small_recipe, write_corpus
 from vlafp_jax.errors import ConfigError, WeightsError
+from vlafp_jax.model.weights import Weights
 from vlafp_jax.training.batches import BatchMaker
 from vlafp_jax.training.config import Optimisation
 from vlafp_jax.training.learner import VlafpLearner
-from vlafp_jax.training.recipe import load_recipe, override
+from vlafp_jax.training.recipe import load_recipe, load_stages, override
 from vlafp_jax.training.sources import load_sources
 from vlafp_jax.training.step import make_optimizer
 
@@ -75,8 +76,21 @@ def test_bfloat16_gives_nearly_float32s_loss_and_gradients(recipe, batch):
     assert 0 < np.linalg.norm(gradients - exact) < 0.05 * np.linalg.norm(exact)
 
 
-def test_each_stage_continues_the_last_with_new_batches():
-    stages = [load_recipe(ROOT / "configs" / f"stage{n}.py") for n in (1, 2, 3, 4)]
+def test_the_shipped_recipe_chains_its_stages_and_ends_in_the_shipped_model():
+    stages = load_stages(ROOT / "configs/shipped.py", {"workdir": "here"})
+    first, last, shipped = stages[0], stages[-1], Weights.shipped()
+    assert not first.init_weights and last.workdir == "here"
     assert all(b.init_weights == f"{a.workdir}/weights.npz" for a, b in pairwise(stages))
-    assert len({(each.front_end, each.architecture) for each in stages}) == 1
-    assert len({each.seed for each in stages}) == 4
+    assert len({each.workdir for each in stages}) == len(stages)
+    assert [each for each in stages if each.calibration_clips] == [last]
+    for part in "front_end", "segmentation", "architecture":
+        assert getattr(last, part) == getattr(shipped, part)
+    for before, after in pairwise(stages):
+        is_same = (before.front_end, before.architecture) == (after.front_end, after.architecture)
+        assert after.init_partly != is_same
+
+
+def test_a_released_stage_still_trains_from_and_into_its_old_folders():
+    stage = load_recipe(ROOT / "configs/stage5.py")
+    assert (stage.workdir, stage.init_weights) == ("runs/stage5", "runs/stage4/weights.npz")
+    assert (stage.seed, stage.steps, stage.architecture.gate_width) == (5, 3000, 32)

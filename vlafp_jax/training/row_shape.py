@@ -33,7 +33,7 @@ def static_shape(lengths: np.ndarray, anchors: int, row_multiple: int = 1) -> Ro
         rows = max(rows, row_multiple)
         slots = min(frames // shortest, math.ceil(_SPARE_SLOTS * count / rows))
         shape = RowShape(rows, frames, max(slots, math.ceil(count / rows)))
-        fitting[shape] = np.mean([_fits(batch, shape) for batch in batches])
+        fitting[shape] = sum(_fits(batch, shape) for batch in batches) / simulations
         if fitting[shape] >= _ENOUGH_FIT:
             break
     return max(fitting, key=fitting.__getitem__)

@@ -29,4 +29,5 @@ def train_baseline(
 
 
 def main() -> None:
-    print(train_baseline(recipe.recipe_from_flags(), flags.FLAGS.first_stage).weights_path)
+    config = recipe.stages_from_flags()[-1]
+    print(train_baseline(config, flags.FLAGS.first_stage).weights_path)
