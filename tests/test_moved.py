@@ -31,3 +31,10 @@ from vlafp_jax.training.config import Augmentation, Batching, Data, Optimisation
 assert Method is Same
 """
     subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)
+
+
+def test_the_corpus_builder_runs_under_its_released_name(tmp_path):
+    flags = [f"--manifest={tmp_path}/absent.toml", f"--sources={tmp_path}", f"--out={tmp_path}"]
+    command = [sys.executable, "-m", "vlafp_jax.training.collect", *flags]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    assert done.returncode == 1 and "absent.toml" in done.stderr and "Traceback" not in done.stderr

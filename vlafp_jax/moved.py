@@ -7,6 +7,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "vlafp_jax.schema": "vlafp_jax.dotted_names",
     "vlafp_jax.audio.container": "vlafp_jax.audio.stages.open",
     "vlafp_jax.audio.chains": "vlafp_jax.audio.stages.splices",
     "vlafp_jax.audio.packets": "vlafp_jax.audio.stages.decode",

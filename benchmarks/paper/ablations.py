@@ -20,8 +20,8 @@ from benchmarks.paper.setup_flags import setup_from_flags
 from benchmarks.paper.studies import STUDIES, Changes, study_table
 from benchmarks.paper.workload import Setup, Workload
 from vlafp_jax.datasets.collection import stable_hash
+from vlafp_jax.dotted_names import flatten
 from vlafp_jax.errors import ConfigError
-from vlafp_jax.schema import flatten
 from vlafp_jax.training import recipe
 from vlafp_jax.training.config import TrainConfig
 from vlafp_jax.training.learner import VlafpLearner

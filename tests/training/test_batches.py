@@ -1,6 +1,7 @@
 import os
 import pickle
-import time
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import groupby
 
@@ -9,6 +10,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from tests.media import write
+from tests.places import ROOT
 from tests.small import small_recipe, write_corpus
 from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.errors import ConfigError, DatasetError
@@ -125,23 +127,16 @@ def test_a_dead_worker_is_an_error_with_a_remedy():
         list(load_batches(Doomed(), range(3), workers=1))
 
 
-class Reader:
-    def __init__(self, path):
-        self.path, self.audio = path, None
-
-    def batch(self, number):
-        if number == 1:
-            self.audio = np.memmap(self.path, mode="r")
-            self.audio[::4096].sum()
-            time.sleep(1.1)  # loky looks at a worker's memory once a second
-        return os.getpid()
-
-
-@pytest.mark.filterwarnings("ignore:A worker stopped")  # as an error, it would hang the pool
-def test_a_worker_is_kept_however_much_of_the_mapped_audio_it_has_read(tmp_path):
-    with (tmp_path / "audio").open("wb") as file:
-        file.truncate(400_000_000)
-    assert len(set(load_batches(Reader(tmp_path / "audio"), range(4), workers=1))) == 1
+def test_workers_do_not_run_the_callers_script_again(tmp_path):
+    script = tmp_path / "unguarded.py"
+    script.write_text(
+        "from vlafp_jax.training.loader import load_batches\n"
+        "class Squares:\n    def batch(self, number): return number**2\n"
+        "print(*load_batches(Squares(), range(4), workers=1))"
+    )
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("0 1 4 9\n", "")
 
 
 def test_mining_pairs_passages_that_are_alike_and_no_copies_and_cuts_both_the_same_way(recipe):

@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
+from vlafp_jax.dotted_names import flatten, unflatten
 from vlafp_jax.errors import ConfigError, WeightsError
-from vlafp_jax.schema import flatten, unflatten
 from vlafp_jax.settings import Architecture, FrontEnd, Segmentation
 
 WEIGHTS_FORMAT = 3

@@ -9,8 +9,8 @@ import jax
 import orbax.checkpoint as ocp
 from tensorboardX import SummaryWriter
 
+from vlafp_jax.dotted_names import flatten
 from vlafp_jax.errors import ConfigError
-from vlafp_jax.schema import flatten
 from vlafp_jax.training.config import TrainConfig
 from vlafp_jax.training.step import TrainState
 from vlafp_jax.training.summary import read_metrics

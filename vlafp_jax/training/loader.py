@@ -4,19 +4,19 @@ import os
 import pickle
 import shutil
 import signal
-import sys
 import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Generator
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from pathlib import Path
 
-from joblib.externals.loky import ProcessPoolExecutor, process_executor
+from joblib.externals.loky.backend.context import get_context
+from threadpoolctl import threadpool_limits
 
 from vlafp_jax.errors import ConfigError
-from vlafp_jax.threads import ONE_BLAS_THREAD, usable_cores
+from vlafp_jax.threads import usable_cores
 from vlafp_jax.training.batches import Batch, Batches
 
 _BATCHES_AHEAD = 3  # of each worker
@@ -35,12 +35,10 @@ def load_batches(maker: Batches, numbers: range, workers: int) -> Generator[Batc
     # Batches come back through a ring of files. A pipe would hand over 64 kB at a time, each time
     # taking the interpreter from the loop, which on a GPU has a few milliseconds a batch.
     ring, ahead = Path(tempfile.mkdtemp(prefix="vlafp-batches-")), _BATCHES_AHEAD * workers
-    # A pool for each worker, so that a batch's number decides who makes it. Unlike the standard
-    # library's, loky's processes do not run the caller's script again.
-    pools = [
-        ProcessPoolExecutor(1, initializer=_adopt, initargs=(maker, ring), env=ONE_BLAS_THREAD)
-        for _ in range(workers)
-    ]
+    # A pool for each worker, so that a batch's number decides who makes it. Unlike "spawn",
+    # this start method does not run the caller's script again.
+    start = get_context("loky")
+    pools = [ProcessPoolExecutor(1, start, _adopt, (maker, ring)) for _ in range(workers)]
     running: deque[Future[Path]] = deque()
     try:
         for number in numbers:
@@ -66,8 +64,7 @@ def load_batches(maker: Batches, numbers: range, workers: int) -> Generator[Batc
 def _adopt(maker: Batches, ring: Path) -> None:
     global _maker
     _maker = maker
-    # loky takes the mapped audio for a leak, and would replace a worker for each 300 MB it reads.
-    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
+    threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_die_with_parent, args=(os.getppid(), ring), daemon=True).start()
 

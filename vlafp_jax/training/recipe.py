@@ -11,9 +11,9 @@ from typing import Any, Literal
 
 from absl import flags
 
+from vlafp_jax.dotted_names import unflatten
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.program import DEFINE_BY_TYPE
-from vlafp_jax.schema import unflatten
 from vlafp_jax.training.config import TrainConfig
 
 PREVIOUS = "previous"  # as a stage's `init_weights`: the result of the stage before

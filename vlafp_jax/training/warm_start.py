@@ -3,9 +3,9 @@
 import dataclasses
 from typing import Any
 
+from vlafp_jax.dotted_names import flatten, unflatten
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.model.weights import Weights
-from vlafp_jax.schema import flatten, unflatten
 from vlafp_jax.training.config import TrainConfig
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.common.results import ROOT
-from vlafp_jax.schema import flatten
+from vlafp_jax.dotted_names import flatten
 from vlafp_jax.training.summary import SUMMARY_NAME, Summary, read_metrics
 
 log = logging.getLogger(__name__)

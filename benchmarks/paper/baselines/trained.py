@@ -8,9 +8,9 @@ import jax
 import numpy as np
 
 from benchmarks.paper.baselines.batched import Batched, batch_size, jax_device, window_mels
+from vlafp_jax.dotted_names import flatten, unflatten
 from vlafp_jax.errors import ConfigError, WeightsError
 from vlafp_jax.model.fast.compiled import keep_compiled_programs
-from vlafp_jax.schema import flatten, unflatten
 from vlafp_jax.settings import FrontEnd
 from vlafp_jax.training.config import TrainConfig
 from vlafp_jax.training.learner import Params

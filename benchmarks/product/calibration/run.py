@@ -39,7 +39,7 @@ _CLIP_SECONDS, _PASSAGE_SECONDS = (1, 3, 10), (3, 5, 12)
 
 
 def define_flags() -> None:
-    command.define("corpus_dir", "corpus", "What vlafp_jax.training.collect built.")
+    command.define("corpus_dir", "corpus", "What vlafp_jax.corpus_builder built.")
     command.define("weights", "", "The weights to calibrate; the shipped ones by default.")
     command.define("out", "runs/calibrated.npz", "Weights, or a .json file for the score alone.")
     command.define("work_dir", "runs/calibration", "Finished trials are kept here, to resume from.")

@@ -9,11 +9,11 @@ import soundfile
 
 from tests.media import write
 from tests.places import ROOT
+from vlafp_jax.corpus_builder.build import build_corpus
+from vlafp_jax.corpus_builder.manifest import read_manifest
+from vlafp_jax.corpus_builder.render import render
 from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.errors import DatasetError
-from vlafp_jax.training.collect.build import build_corpus
-from vlafp_jax.training.collect.manifest import read_manifest
-from vlafp_jax.training.collect.render import render
 
 MANIFEST = """
 [train.songs]

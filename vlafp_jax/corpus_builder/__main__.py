@@ -1,7 +1,7 @@
 """Build the corpus that a manifest describes, or resume building it.
 
 Example:
-    python -m vlafp_jax.training.collect --manifest=configs/corpus.toml --sources=DIR --out=DIR
+    python -m vlafp_jax.corpus_builder --manifest=configs/corpus.toml --sources=DIR --out=DIR
 """
 
 from pathlib import Path
@@ -16,7 +16,7 @@ _OUT = flags.DEFINE_string("out", None, "The corpus's folder.", required=True)
 
 
 def main() -> None:
-    from vlafp_jax.training.collect.build import build_corpus
+    from vlafp_jax.corpus_builder.build import build_corpus
 
     places = [Path(place) for place in _SOURCES.value]
     hours = build_corpus(Path(_MANIFEST.value), places, Path(_OUT.value))

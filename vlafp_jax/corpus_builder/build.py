@@ -12,9 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from vlafp_jax.audio.decode import declared_seconds, load_audio
-from vlafp_jax.errors import AudioError, DatasetError
-from vlafp_jax.threads import map_ahead
-from vlafp_jax.training.collect.manifest import (
+from vlafp_jax.corpus_builder.manifest import (
     LEAST_SECONDS,
     SPLITS,
     Entry,
@@ -22,8 +20,10 @@ from vlafp_jax.training.collect.manifest import (
     read_manifest,
     source_files,
 )
-from vlafp_jax.training.collect.overlap import HeldOut
-from vlafp_jax.training.collect.render import render
+from vlafp_jax.corpus_builder.overlap import HeldOut
+from vlafp_jax.corpus_builder.render import render
+from vlafp_jax.errors import AudioError, DatasetError
+from vlafp_jax.threads import map_ahead
 
 _log = logging.getLogger(__name__)
 RECORD = "source.json"  # in each source's folder: its licence, its length and what was dropped

@@ -1,0 +1,1 @@
+"""Builds a corpus of training and test audio from a manifest of its sources."""
