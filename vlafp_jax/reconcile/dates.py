@@ -1,6 +1,8 @@
 """Dates, their ranges and days of the week, as people and spreadsheets write them.
 
 Each parser raises `ValueError` with what is wrong and the remedy; the caller names the row.
+dateutil guesses where a bill must not: with days first it reads 2026-03-02 as 3 February, and it
+takes `7` or `3-7` for a date of this year.
 """
 
 import re

@@ -1,4 +1,4 @@
-"""The methods that the benchmarks compare, by name. docs/benchmarks.md lists the forms."""
+"""The methods that the benchmarks compare, by name. docs/reproducing.md lists the forms."""
 
 import pkgutil
 from collections.abc import Callable, Sequence
