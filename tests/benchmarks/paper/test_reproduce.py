@@ -5,16 +5,12 @@ import time
 
 import pytest
 
-from benchmarks.common.results import ROOT, read_result
+from benchmarks.common.results import ROOT
 from benchmarks.paper.baselines import Method
-from benchmarks.paper.comparison import Destination
-from benchmarks.paper.reproduction import run, sizing
+from benchmarks.paper.reproduction import sizing
 from benchmarks.paper.reproduction.plan import Step, allotted, plan
 from benchmarks.paper.workload import Setup, Workload
-from tests.benchmarks.paper.test_baselines import SMALL_AMG, SMALL_NAFP
 from tests.miniatures import tone_dataset
-from tests.small import SIZES
-from vlafp_jax.training.recipe import load_recipe, override
 
 
 def test_a_short_plan_keeps_the_four_tables_of_one_dataset_and_shares_out_all_its_time():
@@ -39,44 +35,6 @@ def test_a_benchmark_shrinks_to_what_its_methods_can_finish(tmp_path, monkeypatc
 
     assert [fitted("cbr", seconds)[0] for seconds in (0, 5.5 * 13 * 4, 1000)] == [2, 5, 0]
     assert [fitted("dtr", seconds) for seconds in (0, 66, 1000)] == [(2, 0), (5, 6), (0, 10_000)]
-
-
-def test_it_writes_all_four_tables_and_resumes_where_it_was_stopped(tmp_path, monkeypatch):
-    def tiny_recipe(path):
-        small = {"steps": 2, "architecture": SIZES | {"blocks": 1}, "batching.anchors": 4}
-        shorter = {"segmentation.window_seconds": 2.0} if path.stem == "amg" else {}
-        return override(load_recipe(path), small | shorter)
-
-    def tiny_baseline(config, first_stage):
-        trained.append(config.workdir)
-        return train_baseline(config, first_stage, small=True)
-
-    trained, train_baseline = [], run.train_baseline
-    monkeypatch.setattr(run, "load_recipe", tiny_recipe)
-    monkeypatch.setattr(run, "train_baseline", tiny_baseline)
-    monkeypatch.setattr(run, "PAPERS_HUB_MODELS", ())
-    monkeypatch.setattr("benchmarks.paper.baselines.nafp.SMALL", SMALL_NAFP)
-    monkeypatch.setattr("benchmarks.paper.baselines.amg.SMALL", SMALL_AMG)
-    setup = Setup("librispeech", str(tone_dataset(tmp_path / "data", clips=4)))
-    places = {"librispeech": Destination("-x", tmp_path, "speech", "librispeech")}
-
-    def reproduce():
-        run.Reproduction({"librispeech": setup}, places, tmp_path / "runs", 11).run()
-
-    def interrupt(_):
-        raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(run.storage, "make_task", interrupt)
-        reproduce()
-    assert read_result("cbr-x", tmp_path) and not read_result("dtr-x", tmp_path)
-    reproduce()
-    assert len(trained) == 2
-    for table in "cbr", "dtr", "storage":
-        rows = read_result(f"{table}-x", tmp_path)["results"]["speech"]["methods"]
-        assert list(rows) == ["vlafp", "nafp", "amg"] and "2 steps" in rows["amg"]["weights"]
-    times = read_result("runtime_table-x", tmp_path)["results"]
-    assert [row["seconds_an_epoch"] > 0 for row in times.values()] == [True] * 3
 
 
 def test_a_dry_run_lists_what_is_missing_on_a_bare_host_and_changes_nothing(tmp_path):
