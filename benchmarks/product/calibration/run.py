@@ -35,7 +35,7 @@ _DEVELOPMENT_DEALS = 3  # the encoder has not heard that audio, so its mistakes 
 
 
 def define_flags() -> None:
-    command.define("corpus_dir", "corpus", "What vlafp_jax.training.collect built.")
+    command.define("corpus_dir", "corpus", "What vlafp_jax.corpus_builder built.")
     command.define("weights", "", "The weights to calibrate; the shipped ones by default.")
     command.define("out", "runs/calibrated.npz", "Weights, or a .json file for the score alone.")
     command.define("work_dir", "runs/calibration", "Finished trials are kept here, to resume from.")
