@@ -26,7 +26,7 @@ from vlafp_jax.model.weights import Weights
 
 CONTRACT = (
     "query reference query_start query_end reference_start reference_end score tempo coverage"
-    " verdict pitch reference_id missing different metadata"
+    " verdict pitch reference_id missing different metadata prominence"
 )
 JSON = ("--format", "json")
 
