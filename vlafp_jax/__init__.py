@@ -15,6 +15,7 @@ from vlafp_jax import moved
 from vlafp_jax.errors import (
     AudioError,
     CatalogError,
+    ClosedError,
     ConfigError,
     DatasetError,
     SheetError,
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from vlafp_jax.catalog import CatalogInfo, Reference
     from vlafp_jax.log_api import playlog, reconcile_schedule
     from vlafp_jax.monitoring.events import Airing, Gap
+    from vlafp_jax.monitoring.listener import Listener
     from vlafp_jax.reconcile import Reconciliation
     from vlafp_jax.records import Fingerprints, Match
 
@@ -36,10 +38,12 @@ __all__ = [
     "Catalog",
     "CatalogError",
     "CatalogInfo",
+    "ClosedError",
     "ConfigError",
     "DatasetError",
     "Fingerprints",
     "Gap",
+    "Listener",
     "Match",
     "Reconciliation",
     "Reference",
@@ -58,6 +62,8 @@ moved.forward(moved.MOVED)
 
 def __getattr__(name: str) -> object:
     """Import the API on first use, so that `vlafp --help` and the submodules start quickly."""
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("vlafp-jax")
     if name in __all__:
         module = "vlafp_jax.log_api" if name in _IN_LOG_API else "vlafp_jax.api"
         return getattr(importlib.import_module(module), name)
@@ -65,4 +71,4 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *__all__, "__version__"})

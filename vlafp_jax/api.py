@@ -1,45 +1,75 @@
-"""The Python API: paths or arrays in, records out."""
+"""The Python API: paths, bytes or arrays in, records out."""
 
 import logging
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from datetime import datetime
 from functools import cached_property
-from typing import Self
+from numbers import Real
+from types import NoneType
+from typing import Any, Self
 
-import numpy as np
-
+from vlafp_jax.audio.selection import Selection
 from vlafp_jax.catalog import CatalogInfo, Reference, Store
 from vlafp_jax.catalog.metadata import Changes, checked
 from vlafp_jax.errors import AudioError, ConfigError
 from vlafp_jax.jobs import describing, identifying, indexing, upgrading
 from vlafp_jax.jobs.engine import Engine
-from vlafp_jax.jobs.inputs import OnError, Samples, StrPath, as_audio, decoding, expand, with_track
+from vlafp_jax.jobs.inputs import (
+    AudioLike,
+    Encoded,
+    OnError,
+    Samples,
+    StrPath,
+    as_audio,
+    decoding,
+    expand,
+    is_encoded,
+    selected,
+)
 from vlafp_jax.monitoring.clock import as_utc
 from vlafp_jax.monitoring.events import Airing, Gap
-from vlafp_jax.monitoring.many_sources import Run
-from vlafp_jax.monitoring.one_source import Source, Watcher
-from vlafp_jax.monitoring.one_stretch import Options
+from vlafp_jax.monitoring.listener import Listener
+from vlafp_jax.monitoring.options import Options
+from vlafp_jax.monitoring.run import Run
+from vlafp_jax.monitoring.sources.headers import Header, check_hosts
 from vlafp_jax.monitoring.sources.logger import gather
+from vlafp_jax.monitoring.watcher import Source, Watcher
 from vlafp_jax.records import Fingerprints, Match
 
 logger = logging.getLogger(__name__)
+
+_TYPES: dict[str, tuple[Any, str]] = {
+    **dict.fromkeys(("path", "other", "sheet"), (str | os.PathLike, "a path")),
+    **dict.fromkeys(("timezone", "time_from_name", "encoding"), (str | None, "text")),
+    **dict.fromkeys(("metadata", "headers"), (Mapping | None, "a dictionary")),
+    **dict.fromkeys(("on_error", "on_gap"), ((Callable, NoneType), "a function")),
+    "weights": (str | os.PathLike | None, "a path"),
+    "name": (str, "text"),
+    "fields": (Mapping, "a dictionary"),
+    "sample_rate": (Real, "a number of hertz"),
+    "threshold": (Real | None, "a score from 0 to 1"),
+    "start_time": (datetime | None, "a datetime"),
+}
 
 
 class Catalog:
     """Indexed recordings on disk. `Catalog(path)` opens one; `Catalog.create(path)` makes one.
 
-    Wherever audio is asked for, give a path, or an array together with `sample_rate`.
+    Wherever audio is asked for, give a path, a file's bytes, a binary file object, or an array
+    together with `sample_rate`.
     """
 
     def __init__(self, path: StrPath) -> None:
+        _check(path=path)
         self._store = Store.open(path)
 
     @classmethod
     def create(cls, path: StrPath, *, weights: StrPath | None = None) -> Self:
         """Create a catalogue, or open the one that is there. `weights` names a trained model."""
+        _check(path=path, weights=weights)
         indexing.create_store(path, weights).close()
         return cls(path)
 
@@ -55,10 +85,11 @@ class Catalog:
         A bad file goes to `on_error`. Without that, the first is raised once the rest are in.
         `metadata` is set on all of the files, changed or not.
         """
+        _check(on_error=on_error, metadata=metadata)
         fields = checked(metadata or {})
         errors: list[AudioError] = []
         report = on_error or errors.append
-        files = list(dict.fromkeys(expand(_listed(paths), report)))
+        files = list(dict.fromkeys(expand(_paths(paths), report)))
         added = []
         with closing(indexing.index_files(self._engine, self._store, files)) as results:
             for result in results:
@@ -74,36 +105,43 @@ class Catalog:
 
     def add(
         self,
-        audio: StrPath | np.ndarray,
+        audio: AudioLike,
         *,
         name: str,
         sample_rate: int | None = None,
         metadata: Changes | None = None,
     ) -> Reference:
         """Add one recording under a name of your choice, replacing any of that name."""
+        _check(name=name, metadata=metadata)
         source = as_audio(audio, sample_rate)
         if isinstance(source, Samples):
             source = Samples(source.values, source.rate, name)
+        elif not isinstance(source, str):
+            source = source._replace(name=name)
         return indexing.add_reference(
             self._engine, self._store, source, name=name, metadata=metadata
         )
 
     def match(
         self,
-        audio: StrPath | np.ndarray,
+        audio: AudioLike,
         *,
         sample_rate: int | None = None,
         threshold: float | None = None,
         track: int | str | None = None,
+        channel: int | None = None,
+        raw: str | None = None,
     ) -> list[Match]:
         """Every occurrence of a reference in a clip, best first; empty if there is none."""
+        _check(threshold=threshold)
         self._store.refresh()
-        source, score = as_audio(audio, sample_rate), identifying.choose_threshold(threshold)
-        return identifying.match_audio(self._engine, self._store, with_track(source, track), score)
+        source = selected(as_audio(audio, sample_rate), Selection.of(track, channel, raw))
+        score = identifying.choose_threshold(threshold)
+        return identifying.match_audio(self._engine, self._store, source, score)
 
     def monitor(
         self,
-        sources: StrPath | Iterable[StrPath] | np.ndarray,
+        sources: AudioLike | Iterable[StrPath | Encoded],
         *,
         sample_rate: int | None = None,
         threshold: float | None = None,
@@ -114,30 +152,35 @@ class Catalog:
         track: int | str | None = None,
         time_from_name: str | None = None,
         timezone: str | None = None,
+        channel: int | None = None,
+        raw: str | None = None,
+        headers: Mapping[str, str] | None = None,
     ) -> Iterator[Airing]:
         """The airings in files, folders, pipes and streams, each as soon as it has ended.
 
         A live stream goes on until you leave the loop. Stretches of it that were not heard go to
-        `on_gap`, or are logged. Bad sources are treated as in `index`. The last four options are
-        those of `vlafp monitor`.
+        `on_gap`, or are logged. Bad sources are treated as in `index`. The options from `wide` on
+        are those of `vlafp monitor`.
         """
+        _check(threshold=threshold, start_time=start_time, on_gap=on_gap, on_error=on_error)
+        _check(time_from_name=time_from_name, timezone=timezone, headers=headers)
         errors: list[AudioError] = []
         report = on_error or errors.append
-        audio: Sequence[Source]
         if start_time and time_from_name:
             raise ConfigError("start_time and time_from_name both set the time; give only one")
-        if sample_rate is not None or isinstance(sources, np.ndarray):
-            audio = [as_audio(sources, sample_rate)]  # type: ignore[arg-type]
-        elif time_from_name:
-            audio = gather(_listed(sources), time_from_name, timezone, report)
-        else:
-            audio = expand(_listed(sources), report)
+        audio = _sources(sources, sample_rate, time_from_name, timezone, report)
         options = Options(
             identifying.choose_threshold(threshold),
             start_time and as_utc(start_time, timezone),
             track=track,
             wide=wide,
+            channel=channel,
+            raw=raw,
+            headers=tuple(
+                Header.parse(f"{name}: {text}") for name, text in (headers or {}).items()
+            ),
         )
+        check_hosts(options.headers, audio)
         self._store.refresh()
         watcher = Watcher(self._engine, self._store, options, threading.Event())
         with closing(Run(watcher, audio, refresh=self._store.refresh).events()) as events:
@@ -150,6 +193,32 @@ class Catalog:
                     report(event)
         _raise_first(errors)
 
+    def listen(
+        self,
+        *,
+        sample_rate: int,
+        threshold: float | None = None,
+        start_time: datetime | None = None,
+        wide: bool = False,
+        channel: int | None = None,
+        name: str = "<array>",
+    ) -> Listener:
+        """Monitor samples that you feed in, block by block. `name` is the airings' `query`.
+
+        It finds what `monitor` finds in the same samples, and also tells what is on air now.
+        """
+        _check(sample_rate=sample_rate, threshold=threshold, start_time=start_time, name=name)
+        score, start = identifying.choose_threshold(threshold), start_time and as_utc(start_time)
+        self._store.refresh()
+        return Listener(
+            self._engine,
+            self._store,
+            Options(score, start, wide=wide, channel=channel),
+            sample_rate=sample_rate,
+            name=name,
+            refresh=self._store.refresh,
+        )
+
     def references(self) -> list[Reference]:
         return self._store.references()
 
@@ -158,19 +227,23 @@ class Catalog:
 
     def remove(self, name: str) -> None:
         """Remove a reference by name. Its file need not exist any more."""
+        _check(name=name)
         self._store.remove(name)
         self._store.update_index()
 
     def set_metadata(self, name: str, fields: Changes) -> Reference:
         """Set some fields of the reference with this name or id. None clears a field."""
+        _check(name=name, fields=fields)
         return describing.describe(self._store, [name], fields)[0]
 
     def import_metadata(self, sheet: StrPath, *, encoding: str | None = None) -> list[Reference]:
         """Set fields from a spreadsheet that has a row for each reference to change."""
+        _check(sheet=sheet, encoding=encoding)
         return describing.import_sheet(self._store, sheet, encoding=encoding)
 
     def merge(self, other: StrPath) -> int:
         """Copy in the references of another catalogue, and return how many were new."""
+        _check(other=other)
         with Store.open(other) as source:
             copied = self._store.merge(source)
         self._store.update_index()
@@ -182,6 +255,7 @@ class Catalog:
         If any is gone or has changed, the error's notes name them and nothing changes, unless
         `drop_missing` removes them.
         """
+        _check(weights=weights)
         path, chosen = self._store.path, indexing.load_weights(weights)
         outcome = upgrading.upgrade(path, chosen, drop_missing=drop_missing)
         for line in outcome.dropped:
@@ -213,17 +287,17 @@ class Catalog:
 
 
 def compare(
-    first: StrPath | np.ndarray,
-    second: StrPath | np.ndarray,
+    first: AudioLike,
+    second: AudioLike,
     *,
     sample_rate: int | None = None,
     threshold: float | None = None,
     weights: StrPath | None = None,
 ) -> list[Match]:
     """The passages that two recordings share. `first` is the query, `second` the reference."""
+    _check(threshold=threshold, weights=weights)
     query, reference = (
-        as_audio(audio, None if isinstance(audio, str | os.PathLike) else sample_rate)
-        for audio in (first, second)
+        as_audio(audio, None if _is_file(audio) else sample_rate) for audio in (first, second)
     )
     engine = Engine(indexing.load_weights(weights))
     return identifying.compare_audio(
@@ -232,16 +306,53 @@ def compare(
 
 
 def fingerprint(
-    audio: StrPath | np.ndarray, *, sample_rate: int | None = None, weights: StrPath | None = None
+    audio: AudioLike, *, sample_rate: int | None = None, weights: StrPath | None = None
 ) -> Fingerprints:
     """One unit vector for each segment that is not silent, with its start and end."""
+    _check(weights=weights)
     engine = Engine(indexing.load_weights(weights))
     with decoding(as_audio(audio, sample_rate), engine.sample_rate) as blocks:
         return engine.fingerprinter.fingerprint(blocks)
 
 
-def _listed(paths: StrPath | Iterable[StrPath]) -> Iterable[StrPath]:
-    return [paths] if isinstance(paths, str | os.PathLike) else paths
+def _check(**arguments: object) -> None:
+    for name, value in arguments.items():
+        kind, what = _TYPES[name]
+        if not isinstance(value, kind):
+            raise ConfigError(f"{name} is of the type {type(value).__name__}; give {what}")
+
+
+def _is_file(audio: object) -> bool:
+    return isinstance(audio, str | os.PathLike) or is_encoded(audio)
+
+
+def _paths(paths: Any) -> list[StrPath]:
+    listed = list(paths) if isinstance(paths, Iterable) and not _is_file(paths) else [paths]
+    for path in listed:
+        if not isinstance(path, str | os.PathLike):
+            raise AudioError(
+                f"a path is of the type {type(path).__name__}; name files and folders, or give "
+                "audio in memory to `add`"
+            )
+    return listed
+
+
+def _sources(
+    given: Any, sample_rate: int | None, pattern: str | None, zone: str | None, report: OnError
+) -> Sequence[Source]:
+    is_one = _is_file(given) or hasattr(given, "__array__") or not isinstance(given, Iterable)
+    if sample_rate is not None:
+        return [as_audio(given, sample_rate)]
+    sources = [as_audio(each, None) for each in ([given] if is_one else given)]
+    paths = [each for each in sources if isinstance(each, str)]
+    if pattern:
+        return [
+            *gather(paths, pattern, zone, report),
+            *(x for x in sources if not isinstance(x, str)),
+        ]
+    return [
+        x for each in sources for x in (expand([each], report) if isinstance(each, str) else [each])
+    ]
 
 
 def _log_gap(gap: Gap) -> None:

@@ -12,6 +12,10 @@ class AudioError(VlafpError):
     """A file, stream or array cannot be used as audio."""
 
 
+class ClosedError(VlafpError):
+    """A listener was fed after it had been closed."""
+
+
 class CatalogError(VlafpError):
     """A catalogue is missing, damaged, unwritable or incompatible."""
 

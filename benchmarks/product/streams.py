@@ -25,9 +25,9 @@ from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.jobs.identifying import choose_threshold
 from vlafp_jax.monitoring.events import Airing, Gap
-from vlafp_jax.monitoring.many_sources import Run
-from vlafp_jax.monitoring.one_source import Watcher
-from vlafp_jax.monitoring.one_stretch import Options
+from vlafp_jax.monitoring.options import Options
+from vlafp_jax.monitoring.run import Run
+from vlafp_jax.monitoring.watcher import Watcher
 from vlafp_jax.threads import keep_freed_memory, usable_cores
 
 SPOT_SECONDS, SLOT_SECONDS = 15, 60  # one airing a minute

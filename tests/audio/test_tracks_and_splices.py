@@ -13,10 +13,11 @@ from hypothesis import strategies as st
 from tests.media import add_track, encode, encode_video, mux_sound
 from tests.monitoring.counting import RATE, counting, seconds_in, tones
 from vlafp_jax.audio.decode import load_audio, read_blocks
+from vlafp_jax.audio.selection import Selection
 from vlafp_jax.audio.stages import bulk
 from vlafp_jax.audio.stages.splices import split_at_splices
 from vlafp_jax.errors import AudioError, ConfigError
-from vlafp_jax.jobs.inputs import decoding, expand, with_track
+from vlafp_jax.jobs.inputs import decoding, expand, selected
 
 
 @pytest.fixture
@@ -57,10 +58,10 @@ def test_a_missing_track_lists_those_there_are(hear, track):
 
 def test_a_track_travels_with_its_file(tmp_path):
     (path := tmp_path / "film").write_bytes(dubbed("mp4", "eng"))
-    with decoding(with_track(str(path), "3"), RATE) as blocks:
+    with decoding(selected(str(path), Selection.of("3")), RATE) as blocks:
         assert seconds_in(np.concatenate(list(blocks))) == [20, 21]
     with pytest.raises(ConfigError, match="number from 1"):
-        with_track(str(path), 0)
+        Selection.of(0)
 
 
 def spliced():

@@ -10,8 +10,8 @@ import numpy as np
 from tests.media import encode
 from vlafp_jax.errors import AudioError
 from vlafp_jax.monitoring.events import Gap, Heard, Progress
-from vlafp_jax.monitoring.one_source import Watcher
-from vlafp_jax.monitoring.one_stretch import Options
+from vlafp_jax.monitoring.options import Options
+from vlafp_jax.monitoring.watcher import Watcher
 
 RATE = 8000
 GAP = "gap"

@@ -38,10 +38,10 @@ from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.monitoring.clock import Clock
 from vlafp_jax.monitoring.events import Heard, Progress
 from vlafp_jax.monitoring.lateness import GapMeter
-from vlafp_jax.monitoring.one_source import Watcher
-from vlafp_jax.monitoring.one_stretch import Options
+from vlafp_jax.monitoring.options import Options
 from vlafp_jax.monitoring.sources import retry
 from vlafp_jax.monitoring.sources.items import Break, Sound
+from vlafp_jax.monitoring.watcher import Watcher
 
 
 @pytest.fixture
@@ -107,9 +107,9 @@ def test_utc_times_from_known_arrivals(monitor):
     ]
     with Store.open("catalog") as store:
         watcher = Watcher(Engine(store.weights), store, Options(0.5), threading.Event())
-        timeline, meter = watcher._timeline(Progress("radio")), GapMeter(RATE)
+        logbook, meter = watcher.listener(Progress("radio")), GapMeter(RATE)
         metered = [each for item in items for each in meter.take(item)]
-        found = [event for item in metered for event in timeline.take(item)] + [*timeline.finish()]
+        found = [event for item in metered for event in logbook.take(item)] + [*logbook.close()]
     found = [event for event in found if not isinstance(event, Heard)]
     times = [[each.utc_start.timestamp() - noon, each.utc_end.timestamp() - noon] for each in found]
     np.testing.assert_allclose(times, [[5, 13], [16, 99], [103, 111]], atol=0.6)

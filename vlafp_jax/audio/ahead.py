@@ -44,6 +44,10 @@ class ReadAhead(Generic[Item]):
     def is_finished(self) -> bool:
         return self._end is not None
 
+    @property
+    def has_failed(self) -> bool:
+        return self._end is not None and self._end.error is not None
+
     def __next__(self) -> Item:
         for item in self.take(None, limit=1):
             return item

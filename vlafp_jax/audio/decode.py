@@ -1,28 +1,33 @@
 """Files and arrays to mono blocks at one sample rate, by way of the `stages`."""
 
+import itertools
 import logging
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import av
 import numpy as np
 from av.container import InputContainer
 
-from vlafp_jax.audio.limits import MAX_CHANNELS, check_limits
+from vlafp_jax.audio.arrays import ArrayReader
+from vlafp_jax.audio.selection import DEFAULT, Selection
 from vlafp_jax.audio.stages.bulk import IrregularError, decode_in_bulk
-from vlafp_jax.audio.stages.decode import decode_parts
+from vlafp_jax.audio.stages.decode import BARE_FORMATS, decode_parts
 from vlafp_jax.audio.stages.demux import (
     Part,
     demux_file,
     demux_stream,
+    is_joined,
     open_container,
+    part_of,
     select_track,
+    stated_seconds,
 )
-from vlafp_jax.audio.stages.mix import downmix, resample_frames, silence_insane
-from vlafp_jax.audio.stages.open import LocalFile, open_file
-from vlafp_jax.audio.stages.splices import has_splices
-from vlafp_jax.audio.stages.tracks import Track
+from vlafp_jax.audio.stages.mix import downmix, resample_frames, silence
+from vlafp_jax.audio.stages.open import LocalFile, Readable, open_file
+from vlafp_jax.audio.stages.tracks import TrackChoice
 from vlafp_jax.errors import AudioError
 
 logger = logging.getLogger(__name__)
@@ -35,18 +40,21 @@ _ENCODER_DELAYS = {"mp3": 1105, "aac": 1024}
 
 
 def read_blocks(
-    path: str | os.PathLike[str],
+    path: Readable,
     sample_rate: int,
+    selection: Selection = DEFAULT,
     *,
-    track: Track = None,
+    track: TrackChoice = None,
     on_loss: OnLoss = lambda start, seconds: None,
 ) -> Iterator[np.ndarray]:
     """The sound of a local file, as finite mono float32 blocks.
 
     `on_loss` hears of damage before the silence that stands for it, and of a cut-off end.
     """
-    with open_file(path) as file:
-        blocks = downmix(_decode_file(file, sample_rate, track, on_loss), sample_rate)
+    selection = selection if track is None else replace(selection, track=track)
+    with open_file(path, selection.raw) as file:
+        decoded = _decode_file(file, sample_rate, selection, on_loss)
+        blocks = downmix(decoded, sample_rate, selection.channel)
         if (first := next(blocks, None)) is None:
             raise AudioError(f"{file.name}: holds no sound to decode; copy or record it again")
         yield first
@@ -61,7 +69,7 @@ def load_audio(path: str | os.PathLike[str], sample_rate: int) -> np.ndarray:
 def load_first_channel(path: str | os.PathLike[str], sample_rate: int) -> np.ndarray:
     """As `load_audio`, for channels that must not be mixed."""
     with open_file(path) as file:
-        blocks = _decode_file(file, sample_rate, None, lambda start, seconds: None)
+        blocks = _decode_file(file, sample_rate, DEFAULT, lambda start, seconds: None)
         return np.concatenate([np.zeros(0, np.float32), *(block[:, 0].copy() for block in blocks)])
 
 
@@ -76,42 +84,36 @@ def declared_seconds(path: str | os.PathLike[str]) -> float | None:
         return None
 
 
+def measured_seconds(path: str | os.PathLike[str]) -> float | None:
+    """The same, by counting the frames of a format whose header gives only an estimate."""
+    if (declared := declared_seconds(path)) is None:
+        return None
+    try:
+        with open_file(path) as file, open_container(file) as container:
+            if container.format.name not in BARE_FORMATS:
+                return declared
+            track = select_track(container, file.name)
+            ticks = sum(packet.duration or 0 for packet in container.demux(track))
+            return float(ticks * (track.time_base or 0))
+    except (AudioError, OSError, av.FFmpegError):
+        return None
+
+
 def array_blocks(
-    samples: np.ndarray, source_rate: float, sample_rate: int, *, name: str
+    samples: np.ndarray,
+    source_rate: float,
+    sample_rate: int,
+    *,
+    name: str,
+    selection: Selection = DEFAULT,
 ) -> Iterator[np.ndarray]:
     """Like `read_blocks`, for floats or PCM integers, with the channels on either axis."""
-    if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2):
-        raise AudioError(
-            f"{name}: is {samples.dtype} of shape {samples.shape}; "
-            "give real numbers shaped [samples] or [samples, channels]"
-        )
-    if samples.ndim == 1:
-        samples = samples[:, None]
-    elif samples.shape[0] <= MAX_CHANNELS < samples.shape[1]:
-        samples = samples.T
-    check_limits(name, source_rate, samples.shape[1])
-    frames = _array_frames(samples, round(source_rate))
-    blocks = resample_frames(frames, sample_rate, name=name, block_seconds=_BLOCK_SECONDS)
-    return downmix(blocks, sample_rate)
-
-
-def _array_frames(samples: np.ndarray, rate: int) -> Iterator[av.AudioFrame]:
-    centre, scale = 0.0, 1.0
-    if samples.dtype.kind != "f":
-        # int64 is what a list of Python integers becomes; no audio fills it.
-        scale = 2.0 ** (8 * samples.itemsize - 1 if samples.itemsize < 8 else 15)
-        centre = scale if samples.dtype.kind == "u" else 0.0
-    for start in range(0, len(samples) if samples.size else 0, rate):
-        piece = (samples[start : start + rate].astype(np.float64) - centre) / scale
-        interleaved = silence_insane(piece).astype(np.float32).reshape(1, -1)
-        layout = f"{samples.shape[1]} channels"
-        frame = av.AudioFrame.from_ndarray(interleaved, format="flt", layout=layout)
-        frame.sample_rate = rate
-        yield frame
+    reader = ArrayReader(source_rate, sample_rate, name, selection)
+    return itertools.chain(reader.feed(samples), reader.finish())
 
 
 def _decode_file(
-    file: LocalFile, sample_rate: int, wanted: Track, on_loss: OnLoss
+    file: LocalFile, sample_rate: int, wanted: Selection, on_loss: OnLoss
 ) -> Iterator[np.ndarray]:
     try:
         if file.seekable:
@@ -120,45 +122,56 @@ def _decode_file(
             parts = demux_stream(file.chunks(), file.name, wanted)
             yield from _decode_carefully(file, parts, sample_rate, on_loss, skip=0)
     except OSError as error:
-        raise AudioError(f"{file.name}: {error.strerror}; check the disk") from error
+        raise AudioError(f"{file.name}: {error.strerror or error}; check the disk") from error
 
 
 def _decode_seekable(
-    file: LocalFile, sample_rate: int, wanted: Track, on_loss: OnLoss
+    file: LocalFile, sample_rate: int, wanted: Selection, on_loss: OnLoss
 ) -> Iterator[np.ndarray]:
     with open_container(file) as container:
         kind = container.format.name
-        if has_splices(file.chunks(), kind):
-            parts = demux_stream(file.chunks(), file.name, wanted, kind=kind, skip_unreadable=True)
+        place = file.file.tell()
+        if is_joined(file, kind):
+            parts = demux_file(file, wanted, is_joined=True)
             yield from _decode_carefully(file, parts, sample_rate, on_loss, skip=0)
             return
+        file.file.seek(place)  # The container reads on from there.
         track = select_track(container, file.name, wanted)
         index, promised = track.index, _promised_seconds(container, track)
         estimated = container.duration / av.time_base if container.duration else math.inf
         delay = 0 if track.start_time else _ENCODER_DELAYS.get(kind, 0)
         rate = track.codec_context.sample_rate
         skip = round(delay * sample_rate / rate) if rate else 0
+        try:
+            lead = round(part_of(container, track).lead_seconds * sample_rate)
+        except av.FFmpegError as error:
+            raise file.not_audio() from error
     given = 0
     try:
-        for block in _skip(decode_in_bulk(file, index, sample_rate), skip):
+        decoded = _skip(decode_in_bulk(file, kind, index, sample_rate), skip)
+        for block in itertools.chain(silence(lead, sample_rate), decoded):
             given += len(block)
             yield block
         # In bulk, a failure to read looks like the end of the file.
         if given / sample_rate < estimated - 1 and file.has_unread_bytes():
             raise IrregularError
     except IrregularError:
-        parts = demux_file(file, wanted)
+        joined = kind in ("mp3", "aac") and is_joined(file, kind, thorough=True)
+        parts = demux_file(file, wanted, is_joined=joined)
         for block in _decode_carefully(file, parts, sample_rate, on_loss, skip=skip + given):
             given += len(block)
             yield block
-    if 0 < given / sample_rate < promised - 0.25:
+    seconds = given / sample_rate
+    if seconds < promised - 0.25 and kind in ("mp3", "flac"):
+        promised = stated_seconds(file)  # Of files that were joined, it is the first one's.
+    if 0 < seconds < promised - 0.25:
         message = "%s: cut off at %.1f s of %.1f s; using what is there"
-        logger.warning(message, file.name, given / sample_rate, promised)
-        on_loss(given / sample_rate, promised - given / sample_rate)
+        logger.warning(message, file.name, seconds, promised)
+        on_loss(seconds, promised - seconds)
 
 
 def _promised_seconds(container: InputContainer, track: av.AudioStream) -> float:
-    """The length in the header, where that is exact and not a guess from the bit rate."""
+    """The track's length, in formats whose header may state it exactly."""
     kind = container.format.name
     exact = kind in ("flac", "aiff") or "mp4" in kind or (kind == "mp3" and track.start_time)
     return (

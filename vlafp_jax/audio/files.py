@@ -90,8 +90,8 @@ def _why_skip(path: Path) -> str | None:
 
 def _decodes(path: Path) -> bool:
     try:
-        with open_file(path) as file, closing(demux_file(file, None)) as parts:
-            start = list(itertools.islice(decode_parts(parts), _TRIAL_FRAMES))
+        with open_file(path) as file, closing(demux_file(file)) as parts:
+            start = list(itertools.islice(decode_parts(parts, lead=False), _TRIAL_FRAMES))
     except (AudioError, av.FFmpegError, OSError):
         return False
     return bool(start) and all(isinstance(frame, av.AudioFrame) for frame in start)

@@ -8,9 +8,9 @@ from argparse import ArgumentParser, Namespace
 from contextlib import closing
 
 from vlafp_jax.audio.address import redact
+from vlafp_jax.audio.selection import Selection
 from vlafp_jax.cli import options
 from vlafp_jax.cli.console import Console
-from vlafp_jax.cli.monitor import add_track
 from vlafp_jax.errors import AudioError
 from vlafp_jax.output.writers import make_writer
 
@@ -24,7 +24,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     options.add_format(parser)
     options.add_threshold(parser)
-    add_track(parser)
+    options.add_selection(parser)
     options.add_scheduler(parser)
 
 
@@ -32,9 +32,10 @@ def run(arguments: Namespace, console: Console) -> None:
     from vlafp_jax.cli.search import open_search
     from vlafp_jax.jobs.engine import for_each_file
     from vlafp_jax.jobs.identifying import match_audio
-    from vlafp_jax.jobs.inputs import expand, with_track
+    from vlafp_jax.jobs.inputs import expand, selected
     from vlafp_jax.output.rows import MATCH_FIELDS, match_row, no_match_row
 
+    selection = Selection.of(arguments.track, arguments.channel, arguments.raw)
     with open_search(arguments, console) as search:
         clips = expand(arguments.clips, console.fail)
         writer = make_writer(
@@ -46,7 +47,7 @@ def run(arguments: Namespace, console: Console) -> None:
             lambda clip, stop: match_audio(
                 search.engine,
                 search.library,
-                with_track(clip, arguments.track),
+                selected(clip, selection),
                 search.threshold,
                 stop,
             ),

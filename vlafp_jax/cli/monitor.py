@@ -4,14 +4,13 @@ Streams are followed until Ctrl-C or SIGTERM. One that drops is reconnected, and
 References indexed meanwhile are picked up.
 """
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable
+from argparse import ArgumentParser, Namespace
 
-from vlafp_jax.audio.stages.tracks import as_track
 from vlafp_jax.cli import options
 from vlafp_jax.cli.console import Console
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.monitoring.clock import check_time_pattern, zone_named
+from vlafp_jax.monitoring.sources.headers import check_hosts
 
 EXAMPLE = """\
 vlafp monitor spots.vlafp monday.mp3 --start-time 2026-03-02T06:00+01:00 --report monday.html
@@ -26,7 +25,7 @@ def configure(parser: ArgumentParser) -> None:
         "sources",
         metavar="SOURCE",
         nargs="+",
-        help="files, folders, HTTP, Icecast, HLS, .pls or .m3u addresses, or - for standard input",
+        help="files, folders, addresses (HTTP, Icecast, HLS, DASH, or a list of them), or - for standard input",
     )
     options.add_format(parser)
     parser.add_argument(
@@ -50,18 +49,18 @@ def configure(parser: ArgumentParser) -> None:
     )
     timing.add_argument(
         "--time-from-name",
-        type=_checked(check_time_pattern),
+        type=options.checked(check_time_pattern),
         metavar="PATTERN",
         help="take a folder's files as one broadcast, timed by their names without the "
-        "extension; a strptime format such as %%Y-%%m-%%d_%%H-%%M",
+        "extension; a strptime format such as %%Y-%%m-%%d_%%H-%%M, in which * is any text",
     )
     parser.add_argument(
         "--timezone",
-        type=_checked(zone_named),
+        type=options.checked(zone_named),
         metavar="ZONE",
         help="of those times and of the report, such as America/Chicago (default: UTC)",
     )
-    add_track(parser)
+    options.add_selection(parser)
     options.add_threshold(parser)
     parser.add_argument(
         "--wide",
@@ -85,34 +84,23 @@ def configure(parser: ArgumentParser) -> None:
         metavar="SECONDS",
         help="give up on a stream that is down this long (default: never, once it has been heard)",
     )
+    options.add_headers(
+        parser,
+        '"NAME: VALUE"',
+        "an HTTP header for the station's own host; among several hosts, write "
+        '"HOST NAME: VALUE"; may be repeated',
+    )
     options.add_scheduler(parser)
     parser.set_defaults(refuse=parser.error)
-
-
-def add_track(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--track",
-        type=_checked(as_track),
-        metavar="TRACK",
-        help="the sound track to read, by its number from 1 or its language, such as 2 or en "
-        "(default: the one flagged as default)",
-    )
 
 
 def run(arguments: Namespace, console: Console) -> None:
     if arguments.listened and arguments.format not in ("json", "csv"):
         arguments.refuse("--listened needs --format json or csv")
+    try:
+        check_hosts(arguments.headers, arguments.sources)
+    except ConfigError as error:
+        arguments.refuse(str(error))
     from vlafp_jax.cli.monitor_loop import monitor
 
     monitor(arguments, console)
-
-
-def _checked(check: Callable[[str], object]) -> Callable[[str], str]:
-    def parse(text: str) -> str:
-        try:
-            check(text)
-        except ConfigError as error:
-            raise ArgumentTypeError(str(error)) from None
-        return text
-
-    return parse

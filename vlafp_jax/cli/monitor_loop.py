@@ -19,10 +19,10 @@ from vlafp_jax.jobs.inputs import expand
 from vlafp_jax.monitoring.clock import as_utc, zone_named
 from vlafp_jax.monitoring.events import Airing, Gap, Listened
 from vlafp_jax.monitoring.listened import Editions
-from vlafp_jax.monitoring.many_sources import Run
-from vlafp_jax.monitoring.one_source import Source, Watcher
-from vlafp_jax.monitoring.one_stretch import Options
+from vlafp_jax.monitoring.options import Options
+from vlafp_jax.monitoring.run import Run
 from vlafp_jax.monitoring.sources.logger import Broadcast, gather
+from vlafp_jax.monitoring.watcher import Source, Watcher
 from vlafp_jax.output.report import Report
 from vlafp_jax.output.rows import MONITOR_FIELDS, Row, event_row
 from vlafp_jax.output.text import clock_time, counted, iso_time
@@ -44,6 +44,9 @@ def monitor(arguments: Namespace, console: Console) -> None:
             retry_seconds=arguments.retry_for,
             track=arguments.track,
             wide=arguments.wide,
+            channel=arguments.channel,
+            raw=arguments.raw,
+            headers=tuple(arguments.headers),
         )
         editions = Editions(search.store)
         edition = (lambda: editions.number) if arguments.listened else None

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from vlafp_jax.monitoring.events import Airing, Gap, Listened
-from vlafp_jax.monitoring.one_source import Source
 from vlafp_jax.monitoring.sources.logger import Broadcast
+from vlafp_jax.monitoring.watcher import Source
 from vlafp_jax.output.rows import MONITOR_FIELDS, Row, event_row
 from vlafp_jax.records import Label
 

@@ -6,6 +6,10 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from pathlib import PurePath
 
+from vlafp_jax.audio.selection import RawFormat
+from vlafp_jax.audio.stages.tracks import as_track
+from vlafp_jax.errors import ConfigError
+from vlafp_jax.monitoring.sources.headers import Header
 from vlafp_jax.output.writers import FORMATS
 
 
@@ -34,6 +38,40 @@ def add_threshold(parser: ArgumentParser) -> None:
         type=number(0, 1),
         metavar="SCORE",
         help="lowest score to report, 0 to 1 (default: 0.5); lower finds more, and errs more",
+    )
+
+
+def add_selection(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--track",
+        type=checked(as_track),
+        metavar="TRACK",
+        help="the sound track to read, by its number from 1 or its language, such as 2 or en "
+        "(default: the one flagged as default)",
+    )
+    parser.add_argument(
+        "--channel",
+        type=_channel,
+        metavar="N",
+        help="the one channel to read; 1 is left and 2 is right (default: the mix of all)",
+    )
+    parser.add_argument(
+        "--raw",
+        type=checked(RawFormat.parse),
+        metavar="FORMAT",
+        help="read samples that have no header, as ENCODING:RATE:CHANNELS, such as s16le:44100:2",
+    )
+
+
+def add_headers(parser: ArgumentParser, metavar: str, help: str) -> None:
+    parser.add_argument(
+        "--header",
+        dest="headers",
+        type=_header,
+        action="append",
+        default=[],
+        metavar=metavar,
+        help=help,
     )
 
 
@@ -80,6 +118,29 @@ def add_report(parser: ArgumentParser, help: str) -> None:
     parser.add_argument(
         "--report", type=file_ending_in(".html", ".htm"), metavar="FILE.html", help=help
     )
+
+
+def checked(check: Callable[[str], object]) -> Callable[[str], str]:
+    """The text itself, once the library's own check has passed it."""
+
+    def parse(text: str) -> str:
+        try:
+            check(text)
+        except ConfigError as error:
+            raise ArgumentTypeError(str(error)) from None
+        return text
+
+    return parse
+
+
+def _header(text: str) -> Header:
+    return Header.parse(checked(Header.parse)(text))
+
+
+def _channel(text: str) -> int:
+    if not (text.isdecimal() and int(text) >= 1):
+        raise ArgumentTypeError(f"{text!r} is not a channel; give a number from 1")
+    return int(text)
 
 
 def pair(text: str) -> tuple[str, str]:

@@ -1,15 +1,12 @@
 """Fetch an archive with progress, resume and a checksum, and unpack it all or not at all."""
 
 import hashlib
-import http.client
 import logging
 import os
 import shutil
 import ssl
 import tarfile
 import tempfile
-import urllib.error
-import urllib.request
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,7 +21,6 @@ from vlafp_jax.errors import DatasetError
 
 log = logging.getLogger(__name__)
 
-CHUNK_BYTES = 1 << 16
 TIMEOUT_SECONDS = 60
 
 _only_looking = ContextVar("only_looking", default=False)
@@ -88,7 +84,7 @@ def fetch(archive: Archive, data_dir: Path) -> Path:
             _unpack(archive, file, target)
             if not supplied:
                 file.unlink()
-    except (OSError, http.client.HTTPException) as error:
+    except OSError as error:
         raise _missing(archive, data_dir, str(error) or type(error).__name__) from error
     return target
 
@@ -133,31 +129,46 @@ def _size(file: Path) -> int:
 
 def _continue_download(url: str, partial: Path) -> bool:
     """Append what is left of `url` to `partial`; False if the connection dropped."""
+    import httpx
     import truststore
     from tqdm import tqdm
 
     have = _size(partial)
-    request = urllib.request.Request(url, headers={"Range": f"bytes={have}-"} if have else {})
+    headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={have}-"} if have else {})
+    authorities = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     try:
-        authorities = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        response = urllib.request.urlopen(request, timeout=TIMEOUT_SECONDS, context=authorities)
-    except urllib.error.HTTPError as error:
-        error.close()
-        if have and error.code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
-            return True
-        raise
-    if response.status != HTTPStatus.PARTIAL_CONTENT:
-        have = 0  # the server ignored the range
-    total = None if response.length is None else have + response.length
-    name = partial.stem
-    bar = tqdm(desc=name, initial=have, total=total, unit="B", unit_scale=True, disable=None)
-    with response, bar, partial.open("ab" if have else "wb") as stream:
-        try:
-            while chunk := response.read(CHUNK_BYTES):
-                bar.update(stream.write(chunk))
-        except (ConnectionError, TimeoutError, http.client.IncompleteRead):
-            return False
-    return total is None or _size(partial) == total
+        with httpx.stream(
+            "GET",
+            url,
+            headers=headers,
+            verify=authorities,
+            timeout=TIMEOUT_SECONDS,
+            follow_redirects=True,
+        ) as response:
+            if have and response.status_code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+                return True
+            if not response.is_success:
+                raise ConnectionError(f"the server answered {response.status_code}")
+            if response.status_code != HTTPStatus.PARTIAL_CONTENT:
+                have = 0  # the server ignored the range
+            length = response.headers.get("Content-Length")
+            total = have + int(length) if length else None
+            bar = tqdm(
+                desc=partial.stem,
+                initial=have,
+                total=total,
+                unit="B",
+                unit_scale=True,
+                disable=None,
+            )
+            with bar, partial.open("ab" if have else "wb") as stream:
+                for chunk in response.iter_raw():
+                    bar.update(stream.write(chunk))
+    except (httpx.ReadError, httpx.ReadTimeout, httpx.RemoteProtocolError):
+        return False
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        raise ConnectionError(str(error) or type(error).__name__) from error
+    return True
 
 
 def _unpack(archive: Archive, file: Path, target: Path) -> None:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from vlafp_jax.audio.address import STANDARD_INPUT, is_address
-from vlafp_jax.audio.decode import declared_seconds
+from vlafp_jax.audio.decode import declared_seconds, measured_seconds
+from vlafp_jax.audio.stages.open import FileObject
 from vlafp_jax.catalog import FileStamp, Reference, Store
 from vlafp_jax.catalog.metadata import Changes, checked
 from vlafp_jax.catalog.storage import adding
@@ -52,8 +53,8 @@ def _reference_parts(
     engine: Engine, audio: Audio, cancel: threading.Event | None
 ) -> Generator[Fingerprints, None, None]:
     name, segments, duration = name_of(audio), 0, 0.0
-    if isinstance(audio, str):
-        _check_length(name, declared_seconds(audio) or 0)
+    if isinstance(audio, str) and (declared_seconds(audio) or 0) > MAX_REFERENCE_HOURS * 3600:
+        _check_length(name, measured_seconds(audio) or 0)
     with decoding(audio, engine.sample_rate, cancel) as blocks:
         for part in engine.fingerprinter.reference_parts(
             _limited(blocks, name, engine.sample_rate)
@@ -112,11 +113,12 @@ def add_reference(
     """Add one recording under a given name. Without its path, it cannot be upgraded."""
     path = audio if isinstance(audio, str) else None
     fields = checked(metadata or {})
+    tags = read_tags(audio) if isinstance(audio, str | FileObject) else None
     reference = store.add(
         fingerprint_reference(engine, audio),
         path=path if keep_path else None,
         name=name,
-        tags=read_tags(path) if path else None,
+        tags=tags,
         fields=fields,
     )
     store.update_index()

@@ -1,5 +1,6 @@
-"""What users give as audio: files, folders and arrays."""
+"""What users give as audio: files, folders, bytes and arrays."""
 
+import io
 import logging
 import os
 import threading
@@ -8,20 +9,26 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 
 from vlafp_jax.audio.address import STANDARD_INPUT, redact
 from vlafp_jax.audio.ahead import ReadAhead
-from vlafp_jax.audio.decode import array_blocks, read_blocks
+from vlafp_jax.audio.arrays import as_array
+from vlafp_jax.audio.decode import OnLoss, array_blocks, read_blocks
 from vlafp_jax.audio.files import find_audio
-from vlafp_jax.audio.stages.tracks import Track, as_track
+from vlafp_jax.audio.selection import DEFAULT, Selection
+from vlafp_jax.audio.stages.open import FileObject
 from vlafp_jax.errors import AudioError, ConfigError
 
 logger = logging.getLogger(__name__)
 
 StrPath = str | os.PathLike[str]
+Encoded = bytes | bytearray | memoryview | IO[bytes]
+AudioLike = StrPath | Encoded | np.ndarray
 OnError = Callable[[AudioError], None]
 
 _BLOCKS_AHEAD = 32  # two minutes of audio: enough to keep decoding while a batch is encoded
@@ -37,36 +44,76 @@ class Samples:
 
 
 @dataclass(frozen=True)
-class FileTrack:
-    """One of a file's sound tracks, in place of its default one."""
+class Selected:
+    """Another track or channel of some audio than its default one."""
 
-    path: str
-    track: int | str
-
-
-Audio = str | Samples | FileTrack
+    audio: str | Samples | FileObject
+    selection: Selection
 
 
-def with_track(audio: Audio, track: Track) -> Audio:
-    chosen = as_track(track)
-    return FileTrack(audio, chosen) if isinstance(audio, str) and chosen is not None else audio
+Audio = str | Samples | FileObject | Selected
 
 
-def as_audio(audio: StrPath | np.ndarray, sample_rate: int | None) -> Audio:
-    if isinstance(audio, str | os.PathLike):
+def selected(audio: Audio, selection: Selection) -> Audio:
+    is_settled = selection == DEFAULT or isinstance(audio, Selected)
+    return audio if is_settled else Selected(audio, selection)  # type: ignore[arg-type]
+
+
+def is_encoded(audio: object) -> bool:
+    """Whether it is a file's bytes, or a file object."""
+    return isinstance(audio, bytes | bytearray | memoryview) or hasattr(audio, "read")
+
+
+def as_audio(audio: AudioLike, sample_rate: int | None) -> str | Samples | FileObject:
+    """What a program passed, checked."""
+    if isinstance(audio, str | os.PathLike) or is_encoded(audio):
+        source = os.fsdecode(audio) if isinstance(audio, str | os.PathLike) else _as_file(audio)
         if sample_rate is not None:
-            name = redact(os.fspath(audio))
-            raise ConfigError(f"{name}: a file knows its own sample rate; leave out sample_rate")
-        return os.fspath(audio)
+            raise ConfigError(
+                f"{name_of(source)}: a file knows its own sample rate; leave out sample_rate, or "
+                "give bare samples as an array"
+            )
+        return source
+    samples = as_array(audio, "<array>")
     if sample_rate is None:
         raise ConfigError("<array>: its sample rate is unknown; pass sample_rate, or give a path")
-    return Samples(np.asarray(audio), sample_rate)
+    if not isinstance(sample_rate, Real):
+        raise ConfigError(f"sample_rate is {sample_rate!r}; give a number of hertz")
+    return Samples(samples, sample_rate)
+
+
+def _as_file(audio: Any) -> FileObject:
+    if not hasattr(audio, "read"):
+        return FileObject(io.BytesIO(audio), "<bytes>")
+    name = getattr(audio, "name", None)
+    name = redact(name) if isinstance(name, str) else "<file>"
+    try:
+        is_binary = isinstance(audio.read(0), bytes)
+    except (OSError, ValueError, TypeError):
+        is_binary = False
+    if not is_binary:
+        raise AudioError(f"{name}: is not open for reading bytes; open it with the mode 'rb'")
+    is_seekable = hasattr(audio, "seekable") and audio.seekable()
+    return FileObject(audio, name, audio.tell() if is_seekable else None)
 
 
 def name_of(audio: Audio) -> str:
-    if isinstance(audio, Samples):
-        return audio.name
-    return redact(audio if isinstance(audio, str) else audio.path)
+    if isinstance(audio, Selected):
+        return name_of(audio.audio)
+    return redact(audio) if isinstance(audio, str) else audio.name
+
+
+def blocks_of(
+    audio: Audio, sample_rate: int, on_loss: OnLoss = lambda start, seconds: None
+) -> Iterator[np.ndarray]:
+    """Mono blocks. `on_loss` hears of damage, as in `read_blocks`."""
+    source, selection = (
+        (audio.audio, audio.selection) if isinstance(audio, Selected) else (audio, DEFAULT)
+    )
+    if isinstance(source, Samples):
+        name = source.name
+        return array_blocks(source.values, source.rate, sample_rate, name=name, selection=selection)
+    return read_blocks(source, sample_rate, selection, on_loss=on_loss)
 
 
 def expand(paths: Iterable[StrPath], on_error: OnError) -> list[str]:
@@ -104,13 +151,7 @@ def decoding(
     audio: Audio, sample_rate: int, cancel: threading.Event | None = None
 ) -> Iterator[Iterator[np.ndarray]]:
     """Mono blocks, decoded on a thread that starts at once. `cancel` raises `CancelledError`."""
-    if isinstance(audio, Samples):
-        source = array_blocks(audio.values, audio.rate, sample_rate, name=audio.name)
-    elif isinstance(audio, FileTrack):
-        source = read_blocks(audio.path, sample_rate, track=audio.track)
-    else:
-        source = read_blocks(audio, sample_rate)
-    with ReadAhead(source, depth=_BLOCKS_AHEAD) as blocks:
+    with ReadAhead(blocks_of(audio, sample_rate), depth=_BLOCKS_AHEAD) as blocks:
         yield _until_cancelled(blocks, cancel)
 
 

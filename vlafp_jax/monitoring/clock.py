@@ -1,7 +1,8 @@
-"""The time of day of a position in a source."""
+"""The time of day of a position in a source, and the steady clock that times arrivals."""
 
 import bisect
 import re
+import time
 from collections import deque
 from datetime import UTC, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
@@ -10,6 +11,32 @@ from vlafp_jax.errors import ConfigError
 
 _MEMORY_SECONDS = 60.0
 _MOST_STAMPS = 10_000
+_LEAST_STEP_SECONDS = 0.05  # Less may be the time between reading one clock and the other.
+
+# Unlike `time.monotonic`, these run on while the machine sleeps, which is time unheard.
+_UPTIME = getattr(time, "CLOCK_BOOTTIME", getattr(time, "CLOCK_MONOTONIC", None))
+
+
+def _uptime() -> float:
+    return time.monotonic() if _UPTIME is None else time.clock_gettime(_UPTIME)
+
+
+_BOOTED = time.time() - _uptime()
+
+
+def steady_time() -> float:
+    """Like POSIX time, until the system clock is set. That does not move it."""
+    return _BOOTED + _uptime()
+
+
+def posix(steady: float) -> float:
+    """A moment of the steady clock, by the system clock as it is set now."""
+    step = time.time() - steady_time()
+    return steady + step if abs(step) > _LEAST_STEP_SECONDS else steady
+
+
+def utc_of(steady: float) -> datetime:
+    return datetime.fromtimestamp(posix(steady), UTC)
 
 
 class Clock:
@@ -34,7 +61,7 @@ class Clock:
         self._delays.clear()
 
     def observe(self, position: float, arrival: float) -> None:
-        """Note that the audio up to `position` had arrived by the POSIX time `arrival`."""
+        """Note that the audio up to `position` had arrived by the steady time `arrival`."""
         delay = arrival - position
         while self._delays and self._delays[-1][1] >= delay:
             self._delays.pop()
@@ -42,12 +69,16 @@ class Clock:
         while self._delays[0][0] < position - _MEMORY_SECONDS:
             self._delays.popleft()
 
+    def arrival(self, position: float) -> float | None:
+        """The steady time at which `position` is due, if anything has arrived."""
+        return position + self._delays[0][1] if self._delays else None
+
     def utc(self, position: float) -> datetime | None:
         if self._stamps:
             later = bisect.bisect(self._stamps, position, key=lambda stamp: stamp[0])
             stamped, utc = self._stamps[max(0, later - 1)]
             return utc + timedelta(seconds=position - stamped)
-        return datetime.fromtimestamp(position + self._delays[0][1], UTC) if self._delays else None
+        return None if (arrival := self.arrival(position)) is None else utc_of(arrival)
 
 
 def as_utc(moment: datetime, timezone: str | None = None) -> datetime:
@@ -67,7 +98,7 @@ def as_utc(moment: datetime, timezone: str | None = None) -> datetime:
 def zone_named(name: str | None) -> tzinfo:
     try:
         return UTC if name is None else ZoneInfo(name)
-    except (LookupError, ValueError, OSError):
+    except (LookupError, ValueError, OSError, TypeError):
         raise ConfigError(f"{name!r} is not a time zone; give a name like Europe/Paris") from None
 
 

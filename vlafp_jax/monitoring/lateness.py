@@ -6,12 +6,11 @@ much was lost.
 """
 
 import math
-import time
 from collections.abc import Iterator
 
-from vlafp_jax.monitoring.clock import Clock
+from vlafp_jax.monitoring.clock import Clock, steady_time
+from vlafp_jax.monitoring.sources.failures import STALLED
 from vlafp_jax.monitoring.sources.items import Break, Missing, Received, Sound
-from vlafp_jax.monitoring.sources.web import STALLED
 
 PAUSE_SECONDS = 2.0  # Less is the network's jitter.
 
@@ -26,7 +25,7 @@ class GapMeter:
     def __init__(self, sample_rate: int) -> None:
         self._rate = sample_rate
         self._clock, self._position = Clock(), 0.0
-        self._last_arrival = time.time()
+        self._last_arrival = steady_time()
         self._is_broken = False
         self._held: list[Sound | Missing] = []
         self._held_seconds = self._gained_at = 0.0
@@ -34,7 +33,7 @@ class GapMeter:
 
     def idle(self) -> Iterator[Received]:
         """Note that nothing has come for a moment."""
-        if self._is_broken and time.time() - self._last_arrival > _SETTLED_SECONDS:
+        if self._is_broken and steady_time() - self._last_arrival > _SETTLED_SECONDS:
             yield from self.release()
 
     def take(self, item: Received) -> Iterator[Received]:
@@ -46,7 +45,7 @@ class GapMeter:
         else:
             yield from self.release()
             self._is_broken = isinstance(item, Break)
-            if self._is_broken and self._clock.utc(0) is None:
+            if self._is_broken and self._clock.arrival(0) is None:
                 self._clock.observe(self._position, self._last_arrival)
             yield self._pass(item)
 
@@ -68,13 +67,13 @@ class GapMeter:
     def _hear(self, sound: Sound) -> Iterator[Received]:
         has_paused = sound.steady and sound.arrival - self._last_arrival > PAUSE_SECONDS
         self._last_arrival = sound.arrival
-        expected = self._clock.utc(self._position)
+        expected = self._clock.arrival(self._position)
         if expected is None or not (self._held or self._is_broken or has_paused):
             yield self._pass(sound)
             return
         self._held.append(sound)
         self._held_seconds += len(sound.samples) / self._rate
-        late = sound.arrival - self._held_seconds - expected.timestamp()
+        late = sound.arrival - self._held_seconds - expected
         if late < self._late - _GAIN_SECONDS:
             self._late, self._gained_at = late, self._held_seconds
         is_settled = self._held_seconds - self._gained_at >= _SETTLED_SECONDS

@@ -83,6 +83,7 @@ def test_a_dry_run_lists_what_is_missing_on_a_bare_host_and_changes_nothing(tmp_
     data = tone_dataset(tmp_path / "data", clips=2)
     before = sorted(tmp_path.rglob("*"))
     absent = ["faiss", "m3u8", "librosa", "truststore", "openpyxl", "vlafp_jax.matching"]
+    absent += ["httpx", "tinytag", "platformdirs", "defusedxml", "isodate"]
     program = (
         f"import runpy, sys; sys.modules.update(dict.fromkeys({absent})); "
         "import benchmarks.cbr, benchmarks.dtr, benchmarks.runtime, benchmarks.arms; "

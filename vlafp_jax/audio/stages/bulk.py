@@ -19,26 +19,37 @@ from vlafp_jax.audio.stages.open import LocalFile
 SHARES_DESCRIPTORS = os.name == "posix"
 
 _BLOCK_SECONDS = 16
+_WITHOUT_OFFSETS = ("mp3", "aac", "flac")  # Others count bytes from their start, not the tag's.
 
 
 class IrregularError(Exception):
     """Damage, a jump in time or a change of format. All blocks given so far are right."""
 
 
-def decode_in_bulk(file: LocalFile, track: int, sample_rate: int) -> Iterator[np.ndarray]:
-    """[samples, channels] blocks of a flawless file."""
+def decode_in_bulk(
+    file: LocalFile, kind: str, track: int, sample_rate: int
+) -> Iterator[np.ndarray]:
+    """[samples, channels] blocks of a flawless file in FFmpeg's format `kind`."""
     size = _BLOCK_SECONDS * sample_rate
-    if not SHARES_DESCRIPTORS or file.kind:
+    if not SHARES_DESCRIPTORS or file.descriptor is None or file.kind:
         raise IrregularError
-    file.rewound()
-    only_this_file = {"fd": str(file.file.fileno()), "protocol_whitelist": "fd"}
-    options = ":".join(f"{key}={value}" for key, value in (file.options | only_this_file).items())
+    if file.start and kind not in _WITHOUT_OFFSETS:
+        raise IrregularError
+    file.file.seek(0)
+    only_this_file = {"fd": str(file.descriptor), "protocol_whitelist": "fd"}
+    settings = file.options | only_this_file | {"skip_initial_bytes": str(file.start)}
+    options = ":".join(f"{key}={value}" for key, value in settings.items())
     count_cycle()
     graph = av.filter.Graph()
     graph.threads = 1
     try:
         source = graph.add(
-            "amovie", filename="fd:", format_opts=options, streams=str(track), dec_threads="1"
+            "amovie",
+            filename="fd:",
+            format_name=kind.partition(",")[0],
+            format_opts=options,
+            streams=str(track),
+            dec_threads="1",
         )
         gather = graph.add("asetnsamples", n="8192", p="0")  # Resampling has a cost for each call.
         convert = graph.add("aformat", sample_fmts="flt", sample_rates=str(sample_rate))

@@ -12,7 +12,7 @@ _LONGEST_LOSS_SECONDS = 600.0  # A longer jump is a new clock, as where two reco
 _SPLICE_LOSS_SECONDS = 1.0  # A splice may cost a packet; a longer jump there is a new clock.
 _PACKETS_TO_TRUST = 4  # Junk can pass for a packet or two.
 # These have no timestamps, so only the count of bytes tells how much sound was lost.
-_BARE_FORMATS = ("mp3", "aac", "ac3", "eac3")
+BARE_FORMATS = ("mp3", "aac", "ac3", "eac3")
 _TAGS = (b"ID3", b"TAG", b"APETAGEX")
 
 
@@ -20,13 +20,19 @@ class Loss(NamedTuple):
     """Sound that is missing at this point."""
 
     seconds: float
+    is_lead: bool = False  # Nothing was lost: the sound starts after the picture.
 
 
-def decode_parts(parts: Iterable[Part]) -> Iterator[av.AudioFrame | Loss]:
-    """The frames, and what was lost between them. Raises only if reading itself fails."""
+def decode_parts(parts: Iterable[Part], *, lead: bool = True) -> Iterator[av.AudioFrame | Loss]:
+    """The frames, and what was lost between them. Raises only if reading itself fails.
+
+    With `lead`, time counts from the first picture, as in a player.
+    """
     timestamps = _Timestamps()
-    for part in parts:
-        if part.kind in _BARE_FORMATS:
+    for number, part in enumerate(parts):
+        if lead and not number and part.lead_seconds:
+            yield Loss(part.lead_seconds, is_lead=True)
+        if part.kind in BARE_FORMATS:
             yield from _losses_by_size(part.packets)
         else:
             yield from timestamps.losses(part.packets)

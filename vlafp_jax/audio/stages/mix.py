@@ -24,6 +24,12 @@ def silence_insane(samples: np.ndarray) -> np.ndarray:
     return samples if is_sane(samples) else np.where(abs(samples) <= _LARGEST_SAMPLE, samples, 0)
 
 
+def silence(count: int, sample_rate: int) -> Iterator[np.ndarray]:
+    """[samples, 1] blocks of up to a second."""
+    for start in range(0, count, sample_rate):
+        yield np.zeros((min(sample_rate, count - start), 1), np.float32)
+
+
 def to_array(frame: av.AudioFrame) -> np.ndarray:
     """[samples, channels] of a frame of interleaved floats, sharing its memory."""
     dtype = np.float64 if frame.format.name == "dbl" else np.float32
@@ -76,12 +82,10 @@ def resample_frames(
             if isinstance(frame, Loss):
                 yield from resampler.read(last=True)
                 resampler = Resampler(sample_rate)
-                if on_loss:
+                if on_loss and not frame.is_lead:
                     on_loss(position, frame.seconds)
                 position += frame.seconds
-                missing = round(frame.seconds * sample_rate)
-                for start in range(0, missing, sample_rate):
-                    yield np.zeros((min(sample_rate, missing - start), 1), np.float32)
+                yield from silence(round(frame.seconds * sample_rate), sample_rate)
                 continue
             if shape != (shape := (frame.sample_rate, frame.layout.name, frame.format.name)):
                 check_limits(name, frame.sample_rate, frame.layout.nb_channels)
@@ -98,23 +102,44 @@ def resample_frames(
     yield from resampler.read(last=True)
 
 
-def downmix(blocks: Iterable[np.ndarray], sample_rate: int) -> Iterator[np.ndarray]:
-    """Mono from [samples, channels] blocks, the same however they are cut."""
-    window = round(_WINDOW_SECONDS * sample_rate)
-    rest = np.zeros((0, 1), np.float32)
-    for block in blocks:
-        if len(rest) and block.shape[1] != rest.shape[1]:
-            yield _mix(rest[None])
-        elif len(rest):
-            block = np.concatenate([rest, block])
-        whole = len(block) if block.shape[1] == 1 else len(block) // window * window
-        rest = block[whole:]
-        if whole and block.shape[1] == 1:
+class Mixer:
+    """Mono from [samples, channels] blocks, the same however they are cut.
+
+    `channel`, from 1, is taken alone where it is there. A mono advert is heard on any channel.
+    """
+
+    def __init__(self, sample_rate: int, channel: int | None = None) -> None:
+        self._window, self._channel = round(_WINDOW_SECONDS * sample_rate), channel
+        self._rest = np.zeros((0, 1), np.float32)
+
+    def feed(self, block: np.ndarray) -> Iterator[np.ndarray]:
+        if self._channel and self._channel <= block.shape[1]:
+            block = block[:, self._channel - 1, None]
+        channels = block.shape[1]
+        if channels != self._rest.shape[1]:
+            yield from self.finish()
+        elif len(self._rest):
+            block = np.concatenate([self._rest, block])
+        whole = len(block) if channels == 1 else len(block) // self._window * self._window
+        self._rest = block[whole:]
+        if whole and channels == 1:
             yield block[:, 0].copy()
         elif whole:
-            yield _mix(block[:whole].reshape(-1, window, block.shape[1]))
-    if len(rest):
-        yield _mix(rest[None])
+            yield _mix(block[:whole].reshape(-1, self._window, channels))
+
+    def finish(self) -> Iterator[np.ndarray]:
+        rest, self._rest = self._rest, self._rest[:0]
+        if len(rest):
+            yield _mix(rest[None])
+
+
+def downmix(
+    blocks: Iterable[np.ndarray], sample_rate: int, channel: int | None = None
+) -> Iterator[np.ndarray]:
+    mixer = Mixer(sample_rate, channel)
+    for block in blocks:
+        yield from mixer.feed(block)
+    yield from mixer.finish()
 
 
 def _mix(windows: np.ndarray) -> np.ndarray:

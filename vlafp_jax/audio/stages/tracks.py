@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from vlafp_jax.errors import AudioError, ConfigError
 
-Track = int | str | None  # a number from 1, a language, or None for the default
+TrackChoice = int | str | None  # a number from 1, a language, or None for the default
 
 # Files name a language with three letters, in either of two spellings, and playlists with two.
 _LANGUAGES = """
@@ -24,16 +24,17 @@ class Offer(NamedTuple):
     is_default: bool
 
 
-def as_track(choice: Track) -> Track:
+def as_track(choice: TrackChoice) -> TrackChoice:
     """A user's choice, checked, with digits taken as a number."""
     if isinstance(choice, str) and choice.isdecimal():
         choice = int(choice)
-    if choice is None or (choice >= 1 if isinstance(choice, int) else choice[:1].isalpha()):
+    is_language = isinstance(choice, str) and choice[:1].isalpha()
+    if choice is None or is_language or (isinstance(choice, int) and choice >= 1):
         return choice
     raise ConfigError(f"{choice!r} is not a track; give a number from 1, or a language such as en")
 
 
-def choose_track(offers: Sequence[Offer], wanted: Track, name: str) -> int:
+def choose_track(offers: Sequence[Offer], wanted: TrackChoice, name: str) -> int:
     """The index of the wanted track. Among several that fit, the one flagged as default."""
     fitting = [
         index

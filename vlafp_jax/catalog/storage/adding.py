@@ -1,6 +1,7 @@
 """Putting recordings into a catalogue: new ones, and those of another catalogue."""
 
 import logging
+import os
 import sqlite3
 import time
 import zlib
@@ -85,11 +86,19 @@ def load(database: Database, codec: Codec, row_id: int) -> Prepared | None:
         return Prepared(*loaded, described, details.read_sketch(connection, database.folder, row))
 
 
-def put(connection: sqlite3.Connection, codec: Codec, recording: Prepared) -> rows.Row:
-    """Add a recording in place of any with its path or its given name, whose id and fields stay."""
+def put(
+    connection: sqlite3.Connection, codec: Codec, recording: Prepared, *, is_local: bool = True
+) -> rows.Row:
+    """Add a recording in place of any with its path or its given name, whose id and fields stay.
+
+    If it `is_local`, it also takes the place of the same audio whose file is gone: it was moved.
+    """
     row, described = recording.row, recording.details
     is_named = not (row.path and row.file_name)
     before = Details(described.reference_id)
+    if is_local and not is_named and (moved := _moved_from(connection, row)):
+        before = details.find(connection, moved) or before
+        rows.delete(connection, moved)
     for column, value in (("path", row.path), ("name", row.name if is_named else None)):
         if replaced := rows.find(connection, column, value):
             before = details.find(connection, replaced) or before
@@ -99,6 +108,31 @@ def put(connection: sqlite3.Connection, codec: Codec, recording: Prepared) -> ro
     fields = metadata.updated(before.fields, described.fields, described.tags)
     described = described._replace(reference_id=before.reference_id, fields=fields)
     return insert(connection, codec, recording._replace(row=row, details=described))
+
+
+def _moved_from(connection: sqlite3.Connection, row: rows.Row) -> rows.Row | None:
+    if not (row.path and row.stamp) or rows.find(connection, "path", row.path):
+        return None
+    # Made when first needed, since every release reads a catalogue with or without it.
+    connection.execute(
+        "CREATE INDEX IF NOT EXISTS recordings_by_codes ON recordings (codes_checksum)"
+    )
+    alike = connection.execute(
+        "SELECT * FROM recordings WHERE file_name = ? OR codes_checksum = ?",
+        (row.file_name, row.codes_checksum),
+    )
+    gone = [
+        old
+        for old in map(rows.Row._make, alike)
+        if old.is_sound()
+        and old.path
+        and old.file_name
+        and old.stamp
+        # Size and checksum, without the time: another release may have given other fingerprints.
+        and (_same_audio(old, row) or old.stamp.split()[::2] == row.stamp.split()[::2])
+        and not os.path.lexists(old.path)
+    ]
+    return max(gone, key=lambda old: naming.shared_ending(old.path, row.path), default=None)
 
 
 def insert(connection: sqlite3.Connection, codec: Codec, recording: Prepared) -> rows.Row:
@@ -133,7 +167,7 @@ def _copy(connection: sqlite3.Connection, codec: Codec, recording: Prepared) -> 
     if same_file and _same_audio(same_file, row):
         return False
     if row.path and row.file_name and not same_file:
-        put(connection, codec, recording)
+        put(connection, codec, recording, is_local=False)
         return True
     for name in naming.numbered(row.name):
         holder = rows.find(connection, "name", name)

@@ -1,12 +1,14 @@
 """The SQLite file: its schema, its transactions, and its failures put in the user's terms."""
 
 import os
+import re
 import sqlite3
+import sys
 import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from vlafp_jax.errors import CatalogError
 
@@ -157,14 +159,24 @@ def create(folder: Path, *, identity: str, dimension: int, weights: bytes) -> No
 def publish(draft: Path, file: Path) -> None:
     """Give a finished file its name, so that not even a power cut can leave half of it."""
     with draft.open("rb+") as written:
-        os.fsync(written.fileno())
+        _sync(written.fileno())
     draft.replace(file)
     with suppress(OSError):  # some file systems cannot sync a folder
         descriptor = os.open(file.parent, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            _sync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def _sync(descriptor: int) -> None:
+    if sys.platform == "darwin":  # There `fsync` reaches only the drive's cache.
+        import fcntl
+
+        with suppress(OSError):  # Network volumes refuse it.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 @contextmanager
@@ -220,10 +232,17 @@ def _explain(folder: Path, error: sqlite3.Error) -> CatalogError:
 
 
 def connect(file: Path, mode: str, wait_seconds: float) -> sqlite3.Connection:
-    return sqlite3.connect(
-        f"{file.absolute().as_uri()}?mode={mode}",
+    connection = sqlite3.connect(
+        f"{uri_of(file.absolute())}?mode={mode}",
         uri=True,
         timeout=wait_seconds,
         isolation_level=None,
         check_same_thread=False,
     )
+    connection.execute("PRAGMA fullfsync = ON")  # On macOS a commit reaches the disk only so.
+    return connection
+
+
+def uri_of(file: PurePath) -> str:
+    """SQLite refuses `file://host/share`, and takes a Windows share as a path with two slashes."""
+    return re.sub("^file://(?!/)", "file:////", file.as_uri())

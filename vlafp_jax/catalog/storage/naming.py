@@ -34,6 +34,11 @@ def claim_name(connection: sqlite3.Connection, path: bytes) -> bytes:
     return _shortest(connection, path, rival=b"")
 
 
+def shared_ending(one: bytes | None, other: bytes | None) -> int:
+    """How many names, from the file's own upwards, two paths have in common."""
+    return len({*_endings(one or b"")} & {*_endings(other or b"")})
+
+
 def numbered(name: bytes) -> Iterator[bytes]:
     """`name`, `name (2)`, `name (3)` and so on."""
     yield name

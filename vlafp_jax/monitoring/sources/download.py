@@ -5,30 +5,34 @@ import zlib
 from collections.abc import Iterator
 from http import HTTPStatus
 
-from vlafp_jax.audio.stages.demux import Part, demux_file, demux_stream
-from vlafp_jax.audio.stages.open import LocalFile
-from vlafp_jax.audio.stages.tracks import Track
+from vlafp_jax.audio.selection import Selection
+from vlafp_jax.audio.stages.demux import Part, demux_file, demux_stream, is_joined
+from vlafp_jax.audio.stages.framing import Incoming
+from vlafp_jax.audio.stages.open import FileObject, open_file
 from vlafp_jax.errors import AudioError
+from vlafp_jax.monitoring.sources.failures import StreamError
 from vlafp_jax.monitoring.sources.retry import GaveUpError, Retry
-from vlafp_jax.monitoring.sources.web import Client, Response, StreamError
+from vlafp_jax.monitoring.sources.web import Client, Response
 
 _CHANGED = "the file changed while it was being read"
 _MP4_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free")
 
 
 def demux_download(
-    client: Client, response: Response, retry: Retry, name: str, track: Track
+    client: Client, response: Response, retry: Retry, name: str, selection: Selection
 ) -> Iterator[Part]:
-    head = response.peek(8)
-    chunks = _resumed(client, response, retry)
+    incoming = Incoming(_resumed(client, response, retry))
+    incoming.skip_id3()
+    head = incoming.peek(8)
     if head[4:] not in _MP4_BOXES and not head.startswith(b"caff"):
-        yield from demux_stream(chunks, name, track, skip_unreadable=True)
+        yield from demux_stream(incoming.take(), name, selection, skip_unreadable=True)
         return
     # These may keep their index at the end.
     try:
         with tempfile.TemporaryFile() as copy:
-            copy.writelines(chunks)
-            yield from demux_file(LocalFile(name, copy, True, None, {}), track)
+            copy.writelines(incoming.take())
+            with open_file(FileObject(copy, name)) as file:
+                yield from demux_file(file, selection, is_joined=is_joined(file, "mp4"))
     except OSError as error:
         raise AudioError(f"{name}: {error.strerror}; make room in the temporary folder") from None
 
@@ -42,8 +46,9 @@ def _resumed(client: Client, first: Response, retry: Retry) -> Iterator[bytes]:
             with response:
                 is_partial = response.status == HTTPStatus.PARTIAL_CONTENT
                 at, check = (given, checksum) if is_partial else (0, 0)
-                is_same = response.headers["ETag"] == first.headers["ETag"]
-                if not is_same or response.length not in (None, (first.length or 0) - at):
+                is_same = response.headers.get("ETag") == first.headers.get("ETag")
+                is_as_long = first.length is None or response.length in (None, first.length - at)
+                if not (is_same and is_as_long):
                     raise GaveUpError(_CHANGED)
                 for chunk in response.chunks():
                     old, fresh = chunk[: given - at], chunk[given - at :]

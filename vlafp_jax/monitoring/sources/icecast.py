@@ -7,15 +7,18 @@ that were heard, the stream goes on from the very next byte: nothing is lost or 
 import time
 from collections.abc import Callable, Iterator
 
-from vlafp_jax.monitoring.sources.connect import Kind
+from vlafp_jax.monitoring.sources.connect import SEGMENTED, Kind
+from vlafp_jax.monitoring.sources.failures import ENDED, NOT_AUDIO, StreamError
 from vlafp_jax.monitoring.sources.retry import Retry
-from vlafp_jax.monitoring.sources.web import ENDED, Response, StreamError
+from vlafp_jax.monitoring.sources.web import Response
 
 _MEMORY_BYTES = 1 << 21  # two minutes at 128 kbit/s
 _MARK_BYTES = 2048
 _GREETING_SECONDS = 2.0
 # A replay is a burst. Known bytes that take longer are an advert that is being aired again.
 _LONGEST_BURST_SECONDS = 5.0
+_LONGEST_MUTE_SECONDS = 15.0  # in which bytes come, and no sound
+_LONGEST_BUFFER_SECONDS = 120.0  # No station is further ahead of the clock.
 # A decoder can join other formats anywhere; these only at their header.
 _NEED_HEADER = (b"OggS", b"RIFF", b"fLaC", b"FLV", b"\x1aE\xdf\xa3")
 
@@ -27,10 +30,17 @@ class Icecast:
         self._connect, self._retry, self._grace = connect, retry, grace_seconds
         self._heard = bytearray()
         self.arrival = 0.0  # of the last bytes given
+        self._mute_seconds = self._sound_seconds = 0.0
+        self.was_a_file = False
         self.successor: tuple[Response, Kind] | None = None  # a connection that starts afresh
 
+    def note_sound(self, seconds: float) -> None:
+        self._mute_seconds, self._sound_seconds = 0.0, self._sound_seconds + seconds
+
     def chunks(self, response: Response) -> Iterator[bytes]:
-        """Bytes without a hole, for one decoder. They end with a `StreamError`."""
+        """Bytes without a hole, for one decoder. They end with a `StreamError`, if it is live."""
+        may_be_file = not (self._retry.heard or response.is_radio)
+        began, self._mute_seconds = response.opened, 0.0
         if self._retry.heard and not response.peek(4).startswith(_NEED_HEADER):
             self._skip_replay(response)
         while True:
@@ -40,11 +50,21 @@ class Icecast:
                     for chunk in response.chunks():
                         self._heard += chunk
                         del self._heard[:-_MEMORY_BYTES]
+                        self._mute_seconds += min(1.0, response.arrival - self.arrival)
                         self.arrival = response.arrival
+                        if self._mute_seconds > _LONGEST_MUTE_SECONDS:
+                            break
                         yield chunk
                 except StreamError as error:
                     lost = error
-            response = self._rejoin(lost)
+            if self._mute_seconds > _LONGEST_MUTE_SECONDS:
+                self._heard.clear()
+                raise StreamError(NOT_AUDIO)
+            is_ahead = self._sound_seconds - (self.arrival - began) > _LONGEST_BUFFER_SECONDS
+            if may_be_file and is_ahead and response.is_whole:
+                self.was_a_file = True
+                return
+            response, may_be_file = self._rejoin(lost), False
 
     def _rejoin(self, lost: StreamError) -> Response:
         deadline = time.monotonic() + self._grace
@@ -55,7 +75,7 @@ class Icecast:
             self._retry.fail(reason, longest=self._grace / 8)
             try:
                 response, kind = self.successor = self._connect()
-                if kind == "hls" or not self._skip_replay(response):
+                if kind in SEGMENTED or not self._skip_replay(response):
                     self._heard.clear()
                     break
                 self.successor = None
@@ -63,7 +83,7 @@ class Icecast:
             except StreamError as error:
                 self.close()
                 reason = str(error)
-        raise lost
+        raise StreamError(reason)
 
     def close(self) -> None:
         if self.successor:

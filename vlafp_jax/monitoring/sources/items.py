@@ -1,7 +1,6 @@
 """What a source delivers."""
 
 import itertools
-import time
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 
 from vlafp_jax.audio.stages.decode import Loss
 from vlafp_jax.audio.stages.mix import downmix, resample_frames
+from vlafp_jax.monitoring.clock import steady_time
 
 SHORTEST_GAP_SECONDS = 1.0  # Less is a glitch that no airing fits in.
 
@@ -19,7 +19,7 @@ _BLOCK_SECONDS = 0.25
 
 class Sound(NamedTuple):
     samples: np.ndarray
-    arrival: float = 0.0  # POSIX time
+    arrival: float = 0.0  # on the steady clock
     live: bool = False
     steady: bool = False  # It comes at its own pace, so sound that stays late means lost sound.
 
@@ -59,17 +59,20 @@ def sounds(
     *,
     live: bool,
     steady: bool = False,
-    arrival: Callable[[], float] = time.time,
+    arrival: Callable[[], float] = steady_time,
+    channel: int | None = None,
 ) -> Iterator[Sound | Missing]:
     """Mono blocks as they arrive. Silence stands in for a loss that is too short for a gap."""
 
     def is_gap(frame: av.AudioFrame | Loss) -> bool:
-        return isinstance(frame, Loss) and frame.seconds >= SHORTEST_GAP_SECONDS
+        return (
+            isinstance(frame, Loss) and frame.seconds >= SHORTEST_GAP_SECONDS and not frame.is_lead
+        )
 
     for gaps, run in itertools.groupby(frames, is_gap):
         if gaps:
             yield from (Missing(loss.seconds) for loss in run if isinstance(loss, Loss))
             continue
         blocks = resample_frames(run, sample_rate, name=name, block_seconds=_BLOCK_SECONDS)
-        for block in downmix(blocks, sample_rate):
+        for block in downmix(blocks, sample_rate, channel):
             yield Sound(block, arrival(), live, steady)

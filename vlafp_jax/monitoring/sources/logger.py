@@ -3,17 +3,18 @@
 import itertools
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
 from vlafp_jax.audio.address import STANDARD_INPUT, is_address
-from vlafp_jax.audio.decode import declared_seconds
+from vlafp_jax.audio.decode import measured_seconds
 from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.inputs import OnError, StrPath, expand
 from vlafp_jax.monitoring.clock import check_time_pattern, zone_named
+from vlafp_jax.monitoring.sources.names import read_name
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +41,7 @@ def gather(
     """A broadcast for each folder, and for the loose files of one folder. Streams pass as they are.
 
     `pattern` is a `strptime` format for a name without its extension, in the IANA zone `timezone`.
+    If it starts with `*`, what that stands for tells a folder's stations apart.
     """
     check_time_pattern(pattern)
     zone = zone_named(timezone)
@@ -54,18 +56,32 @@ def gather(
             groups.setdefault(str(Path(path).parent), []).append(path)
         else:
             on_error(AudioError(f"{path}: no such file or folder; check the path"))
-    for name, group in groups.items():
+    for name, group in _by_station(groups, pattern):
         files = _timed(dict.fromkeys(group), pattern, zone, on_error)
         if twins := _twins(files):
             on_error(
                 AudioError(
                     f"{name}: {twins[0]} and {twins[1]} start at the same time, so this is not "
-                    "one broadcast; give each station's folder by itself"
+                    "one broadcast; give each station's files by themselves"
                 )
             )
         elif files:
             sources.append(Broadcast(name, tuple(files)))
     return list(dict.fromkeys(sources))
+
+
+def _by_station(groups: dict[str, list[str]], pattern: str) -> Iterator[tuple[str, list[str]]]:
+    for folder, paths in groups.items():
+        stations: dict[str, list[str]] = {}
+        misfits = []
+        for path in paths:
+            try:
+                stations.setdefault(read_name(Path(path).stem, pattern).station, []).append(path)
+            except ValueError:
+                misfits.append(path)
+        yield folder, misfits  # to be reported
+        for station, own in sorted(stations.items()):
+            yield str(Path(folder, station)) if len(stations) > 1 else folder, own
 
 
 def _timed(paths: Iterable[str], pattern: str, zone: tzinfo, on_error: OnError) -> list[TimedFile]:
@@ -90,7 +106,7 @@ def _timed(paths: Iterable[str], pattern: str, zone: tzinfo, on_error: OnError) 
 def _readings(path: str, pattern: str, zone: tzinfo) -> list[TimedFile]:
     """The times that a name can mean: two in the hour that repeats when clocks go back."""
     try:
-        named = datetime.strptime(Path(path).stem, pattern)
+        named = read_name(Path(path).stem, pattern).time
         if named.tzinfo:
             return [TimedFile(named.astimezone(UTC), path)]
         first, second = (named.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
@@ -139,7 +155,7 @@ def _settle(night: list[list[TimedFile]], known: list[TimedFile], zone: tzinfo) 
 
 
 def _end(file: TimedFile) -> datetime:
-    return file.start + timedelta(seconds=declared_seconds(file.path) or 0)
+    return file.start + timedelta(seconds=measured_seconds(file.path) or 0)
 
 
 def _was_closed_on_time(file: TimedFile) -> bool:
@@ -152,6 +168,9 @@ def _was_closed_on_time(file: TimedFile) -> bool:
 
 def _twins(files: list[TimedFile]) -> tuple[str, str] | None:
     for one, other in itertools.pairwise(files):
-        if one.start == other.start and Path(one.path).parent != Path(other.path).parent:
+        if (
+            one.start == other.start
+            and len({Path(x.path).with_suffix("") for x in (one, other)}) > 1
+        ):
             return one.path, other.path
     return None

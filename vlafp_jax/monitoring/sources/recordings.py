@@ -4,10 +4,9 @@ from collections import deque
 from collections.abc import Generator, Iterator
 from datetime import datetime
 
-from vlafp_jax.audio.decode import array_blocks, read_blocks
-from vlafp_jax.audio.stages.tracks import Track
+from vlafp_jax.audio.selection import Selection
 from vlafp_jax.errors import AudioError
-from vlafp_jax.jobs.inputs import Audio, FileTrack, Samples
+from vlafp_jax.jobs.inputs import Audio, blocks_of, selected
 from vlafp_jax.monitoring.sources.items import (
     SHORTEST_GAP_SECONDS,
     Missing,
@@ -22,25 +21,18 @@ _CUT_OFF = "the file is cut off"
 
 
 def receive_recording(
-    source: Audio | Broadcast, sample_rate: int, track: Track, start: datetime | None
+    source: Audio | Broadcast, sample_rate: int, selection: Selection, start: datetime | None
 ) -> Iterator[Received | AudioError]:
     """An error that is given, not raised, concerns one file of a broadcast that goes on."""
     if isinstance(source, Broadcast):
         yield Recording(source.files[0].start)
-        yield from _broadcast(source, sample_rate, track)
+        yield from _broadcast(source, sample_rate, selection)
         return
     yield Recording(start)
-    if isinstance(source, Samples):
-        yield from map(
-            Sound, array_blocks(source.values, source.rate, sample_rate, name=source.name)
-        )
-    elif isinstance(source, FileTrack):
-        yield from _file(source.path, sample_rate, source.track)
-    else:
-        yield from _file(source, sample_rate, track)
+    yield from _recording(selected(source, selection), sample_rate)
 
 
-def _file(path: str, rate: int, track: Track) -> Generator[Sound | Missing, None, None]:
+def _recording(audio: Audio, rate: int) -> Generator[Sound | Missing, None, None]:
     """The reader puts silence for what is lost; a gap takes the place of that."""
     losses: deque[range] = deque()
 
@@ -49,7 +41,7 @@ def _file(path: str, rate: int, track: Track) -> Generator[Sound | Missing, None
             losses.append(range(round(start * rate), round((start + seconds) * rate)))
 
     read = given = 0
-    for block in read_blocks(path, rate, track=track, on_loss=note):
+    for block in blocks_of(audio, rate, note):
         first, read = read, read + len(block)
         while losses and losses[0].start < read:
             loss = losses.popleft()
@@ -63,7 +55,9 @@ def _file(path: str, rate: int, track: Track) -> Generator[Sound | Missing, None
     yield from (Missing(len(loss) / rate, _CUT_OFF) for loss in losses)
 
 
-def _broadcast(broadcast: Broadcast, rate: int, track: Track) -> Iterator[Received | AudioError]:
+def _broadcast(
+    broadcast: Broadcast, rate: int, selection: Selection
+) -> Iterator[Received | AudioError]:
     covered, why = broadcast.files[0].start.timestamp(), ""
     for file in broadcast.files:
         at = file.start.timestamp()
@@ -75,7 +69,7 @@ def _broadcast(broadcast: Broadcast, rate: int, track: Track) -> Iterator[Receiv
             yield Stamp(file.start)
         why = ""
         try:
-            for item in _file(file.path, rate, track):
+            for item in _recording(selected(file.path, selection), rate):
                 if isinstance(item, Missing) and item.reason == _CUT_OFF:
                     why = _CUT_OFF
                     if file is not broadcast.files[-1]:

@@ -4,7 +4,8 @@ import logging
 import threading
 import time
 
-from vlafp_jax.monitoring.sources.web import StoppedError
+from vlafp_jax.monitoring.clock import steady_time
+from vlafp_jax.monitoring.sources.failures import StoppedError
 
 logger = logging.getLogger(__name__)
 
@@ -22,7 +23,8 @@ class Retry:
     def __init__(self, name: str, limit_seconds: float | None, stop: threading.Event) -> None:
         self._name, self._limit, self._stop = name, limit_seconds, stop
         self.heard, self.live = False, True
-        self.trouble: str | None = None  # the first reason since there was last sound
+        self.first_trouble: str | None = None  # since there was last sound
+        self.trouble: str | None = None  # the latest
         self._failures, self._heard_at, self._troubled_at = 0, time.monotonic(), 0.0
 
     def succeed(self, arrival: float) -> None:
@@ -32,11 +34,12 @@ class Retry:
             self.progress()
 
     def progress(self) -> None:
-        self.trouble = None
+        self.first_trouble = self.trouble = None
         self._failures, self._heard_at = 0, time.monotonic()
 
     def suspect(self, reason: str) -> None:
-        self.trouble, self._troubled_at = self.trouble or reason, time.time()
+        self.first_trouble = self.first_trouble or reason
+        self.trouble, self._troubled_at = reason, steady_time()
 
     def fail(self, reason: str, longest: float = _LONGEST_WAIT_SECONDS) -> None:
         """Wait until the next attempt is due."""

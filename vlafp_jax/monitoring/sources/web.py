@@ -3,49 +3,29 @@
 Each request runs on a thread of its own, so that a silent server never delays a stop.
 """
 
-import http.client
-import socket
-import ssl
 import threading
 import time
-import urllib.error
-import urllib.request as urllib_request
-import zlib
-from collections.abc import Iterator
-from email.message import Message
+from collections.abc import Iterator, Mapping, Sequence
+from email.utils import parsedate_to_datetime
 from typing import Any, NamedTuple, Self
-from urllib.parse import quote, unquote, urlsplit
 
 from vlafp_jax.audio.ahead import ReadAhead
-from vlafp_jax.monitoring.sources.handlers import Challenges, Redirects, Transport
-
-ENDED, DROPPED, STALLED = "the stream ended", "the connection dropped", "the stream stalled"
+from vlafp_jax.monitoring.clock import posix, steady_time
+from vlafp_jax.monitoring.sources.failures import STALLED, RefusedError, StoppedError, StreamError
+from vlafp_jax.monitoring.sources.headers import Header
 
 _CHUNK_BYTES, _CHUNKS_AHEAD = 1 << 14, 512
 _POLL_SECONDS = 0.1
-_LONGEST_READ_SECONDS = 300.0  # for a playlist or a segment
-
-
-class StreamError(Exception):
-    """Its text is a reason that is fit to show: it never holds an address."""
-
-
-class RefusedError(StreamError):
-    """The server was reached, and this one thing is not to be had."""
-
-    def __init__(self, reason: str, status: int | None = None) -> None:
-        super().__init__(reason)
-        self.status = status
-
-
-class StoppedError(Exception):
-    """The run was told to stop."""
+_MAX_PLAYLIST_BYTES = 1 << 24
+# In stall timeouts, for the whole of each. A timeout for each read would let a trickle last.
+_HEAD_PATIENCE, _PLAYLIST_PATIENCE, _SEGMENT_PATIENCE = 3, 6, 30
+_WRONG_CLOCK_SECONDS = 3.0
 
 
 class _Head(NamedTuple):
     url: str  # after redirects
     status: int
-    headers: Message
+    headers: Mapping[str, str]  # whose names are in any case
 
 
 def is_web_address(address: str) -> bool:
@@ -55,10 +35,11 @@ def is_web_address(address: str) -> bool:
 class Response:
     """`held` is the part of the body that has come and has not been given out."""
 
-    def __init__(self, transfer: Iterator[Any], stop: threading.Event, patience: float) -> None:
+    def __init__(self, transfer: Iterator[Any], stop: threading.Event, stall: float) -> None:
         self._items = ReadAhead(transfer, depth=_CHUNKS_AHEAD)
-        self._stop, self._patience = stop, patience
-        self.held, self.arrival = bytearray(), time.time()
+        self._stop, self._stall, self._began = stop, stall, time.monotonic()
+        self.held = bytearray()
+        self.opened = self.arrival = steady_time()
         try:
             self.url, self.status, self.headers = self._next(float("inf"))
         except BaseException:
@@ -74,6 +55,26 @@ class Response:
     def is_over(self) -> bool:
         return self._items.is_finished
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether all of the body has come, and without a failure."""
+        return self._items.is_finished and not self._items.has_failed
+
+    @property
+    def is_radio(self) -> bool:
+        return any(name.lower().startswith(("icy-", "ice-")) for name in self.headers)
+
+    @property
+    def server_time(self) -> float:
+        """POSIX time by our clock, unless the server's says that ours is wrong."""
+        ours = posix(self.arrival)
+        try:
+            made = parsedate_to_datetime(self.headers["Date"]).timestamp()
+            theirs = made + int(self.headers.get("Age", 0))
+        except (KeyError, ValueError, OverflowError):
+            return ours
+        return theirs if abs(theirs - ours) > _WRONG_CLOCK_SECONDS else ours
+
     def fill(self, seconds: float = float("inf")) -> bool:
         """Hold more, if it comes within `seconds`. A failure waits until `held` is given out."""
         try:
@@ -88,8 +89,10 @@ class Response:
         return item is not None
 
     def peek(self, size: int) -> bytes:
+        deadline = time.monotonic() + _SEGMENT_PATIENCE * self._stall
         while len(self.held) < size and self.fill():
-            pass
+            if time.monotonic() > deadline:
+                raise StreamError(STALLED)
         return bytes(self.held[:size])
 
     def chunks(self) -> Iterator[bytes]:
@@ -102,8 +105,11 @@ class Response:
                 raise StoppedError
         self._items.take(0)  # raises the failure, if there was one
 
-    def read(self, limit: int) -> bytes:
-        body, deadline = bytearray(), time.monotonic() + _LONGEST_READ_SECONDS
+    def read_playlist(self) -> bytes:
+        return self.read(_MAX_PLAYLIST_BYTES, _PLAYLIST_PATIENCE)
+
+    def read(self, limit: int, patience: int = _SEGMENT_PATIENCE) -> bytes:
+        body, deadline = bytearray(), self._began + patience * self._stall
         for chunk in self.chunks():
             body += chunk
             if len(body) > limit or time.monotonic() > deadline:
@@ -127,94 +133,34 @@ class Response:
                 return None
             if self._stop.is_set():
                 raise StoppedError
-            if waited > self._patience:  # Looking up a name has no timeout of its own.
+            if (
+                waited > _HEAD_PATIENCE * self._stall
+            ):  # Looking up a name has no timeout of its own.
                 raise StreamError(STALLED)
         return items[0]
 
 
 class Client:
-    """One source's requests, with its cookies and its login."""
+    """One source's requests."""
 
-    def __init__(self, stall_seconds: float, stop: threading.Event) -> None:
-        self._timeout, self._stop = stall_seconds, stop
-        self._logins = urllib_request.HTTPPasswordMgrWithDefaultRealm()
-        self._has_login = False
-        self._opener = urllib_request.OpenerDirector()
-        self._opener.addheaders = [("User-Agent", "vlafp"), ("Accept", "*/*")]
-        for handler in (
-            urllib_request.ProxyHandler(),
-            Transport(),
-            Redirects(),
-            Challenges(),
-            urllib_request.HTTPCookieProcessor(),
-            urllib_request.HTTPDefaultErrorHandler(),
-            urllib_request.HTTPErrorProcessor(),
-        ):
-            self._opener.add_handler(handler)
+    def __init__(
+        self, station: str, headers: Sequence[Header], stall_seconds: float, stop: threading.Event
+    ) -> None:
+        from vlafp_jax.monitoring.sources.transfer import Session  # httpx is slow to import
+
+        self._session = Session(station, headers, stall_seconds)
+        self._stall, self._stop = stall_seconds, stop
 
     def get(self, address: str, byte_range: str | None = None) -> Response:
         if self._stop.is_set():
             raise StoppedError
         headers = {"Range": f"bytes={byte_range}"} if byte_range else {}
-        return Response(self._transfer(address, headers), self._stop, 3 * self._timeout)
+        return Response(self._transfer(address, headers), self._stop, self._stall)
 
     def _transfer(self, address: str, headers: dict[str, str]) -> Iterator[Any]:
-        try:
-            request = urllib_request.Request(self._without_login(address), headers=headers)
-            with self._opener.open(request, timeout=self._timeout) as response:
-                is_packed = response.headers.get("Content-Encoding", "").lower() == "gzip"
-                unpacker = zlib.decompressobj(wbits=31)
-                yield _Head(response.url, response.status, response.headers)
-                while chunk := response.read1(_CHUNK_BYTES):
-                    while is_packed and chunk:  # in steps, since it may swell a thousandfold
-                        yield unpacker.decompress(chunk, _CHUNK_BYTES), time.time()
-                        chunk = unpacker.unconsumed_tail
-                    yield chunk or unpacker.decompress(b""), time.time()
-                if response.length:
-                    raise StreamError(DROPPED)
-        except urllib.error.HTTPError as error:
-            error.close()
-            phrase = http.client.responses.get(error.code, "")
-            raise RefusedError(
-                f"the server answered {error.code} {phrase}".strip(), error.code
-            ) from None
-        except (OSError, http.client.HTTPException, ValueError, zlib.error) as error:
-            raise StreamError(_explain(error)) from None
-
-    def _without_login(self, address: str) -> str:
-        """The login is kept for that host alone."""
-        if not is_web_address(address):
-            raise RefusedError("it leads to an address that is not http:// or https://")
-        parts = urlsplit(address)
-        bare = parts._replace(netloc=parts.netloc.rpartition("@")[2], fragment="")
-        if parts.username is not None:
-            if not self._has_login:
-                self._has_login = True
-                self._opener.add_handler(urllib_request.HTTPBasicAuthHandler(self._logins))
-                self._opener.add_handler(urllib_request.HTTPDigestAuthHandler(self._logins))
-            login = unquote(parts.username), unquote(parts.password or "")
-            self._logins.add_password(None, f"{bare.scheme}://{bare.netloc}/", *login)
-        path, query = (quote(text, "%/:=&?~+!$,;'@()*[]|") for text in (bare.path, bare.query))
-        return bare._replace(path=path, query=query).geturl()
-
-
-def _explain(error: Exception) -> str:
-    cause = error.reason if isinstance(error, urllib.error.URLError) else error
-    if isinstance(cause, TimeoutError):
-        return STALLED
-    if isinstance(cause, ssl.SSLCertVerificationError):
-        detail = getattr(cause, "verify_message", "").rstrip(".")
-        return f"the server's certificate is not trusted ({detail})"
-    if isinstance(cause, socket.gaierror):
-        return "the host is unknown"
-    if isinstance(cause, ConnectionRefusedError):
-        return "the connection was refused"
-    if isinstance(cause, ConnectionError | http.client.IncompleteRead | ssl.SSLEOFError):
-        return DROPPED
-    if isinstance(cause, ssl.SSLError):
-        return "no secure connection could be made"
-    if isinstance(cause, OSError) and cause.strerror:
-        return cause.strerror
-    if isinstance(cause, http.client.InvalidURL | str):
-        return "the address is malformed"
-    return "the address or the server's answer is malformed"
+        with self._session.get(address, headers) as (response, body):
+            yield _Head(str(response.url), response.status_code, response.headers)
+            for chunk in body:
+                arrival = steady_time()
+                for at in range(0, len(chunk), _CHUNK_BYTES):  # so that the queue is bounded
+                    yield chunk[at : at + _CHUNK_BYTES], arrival

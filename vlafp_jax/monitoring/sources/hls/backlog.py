@@ -6,14 +6,13 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from vlafp_jax.monitoring.clock import Clock
-from vlafp_jax.monitoring.sources.hls.playlist import Playlist, Segment
+from vlafp_jax.monitoring.clock import Clock, posix
+from vlafp_jax.monitoring.sources.failures import StreamError
+from vlafp_jax.monitoring.sources.hls.playlist import MEMORY_SEGMENTS, Playlist, Segment
 from vlafp_jax.monitoring.sources.items import SHORTEST_GAP_SECONDS
-from vlafp_jax.monitoring.sources.web import StreamError
 
 _SEGMENTS_ON_JOINING = 3
 _PLAUSIBLE_SECONDS = 600.0  # between a live date and our clock; a wrong zone is further off
-_MEMORY_SEGMENTS = 200
 _STALEST_SEGMENTS = 10  # that a cache may lag by
 
 
@@ -33,12 +32,22 @@ class Backlog:
     def __init__(self, read: Callable[[Segment], bytes], *, live: bool) -> None:
         self.due: deque[Due] = deque()
         self.typical_seconds = 2.0  # of a segment
+        self.reload_seconds = 2.0  # between loads of a playlist that has changed
         self.news_at = 0.0  # when a segment was last added
         self._read, self._live = read, live
         self._known: dict[int, Segment] = {}
         self._digests: dict[int, bytes] = {}
         self._last: Segment | None = None
         self._clock, self._position = Clock(), 0.0
+
+    @property
+    def beat_seconds(self) -> float:
+        """The usual time between one new segment's notice and the next."""
+        return max(self.typical_seconds, self.reload_seconds)
+
+    @property
+    def last_number(self) -> int | None:
+        return self._last and self._last.number
 
     def remember(self, segment: Segment, media: bytes) -> None:
         self._digests[segment.number] = hashlib.sha256(media).digest()
@@ -48,11 +57,15 @@ class Backlog:
         self._known, self._digests = {}, {}
 
     def update(self, playlist: Playlist, now: float, *, was_lost: bool = False) -> None:
+        """`now` is on the steady clock."""
         if not playlist.segments:
             return
         self.typical_seconds = max(0.2, statistics.fmean(s.seconds for s in playlist.segments))
-        listed = self._with_plausible_dates(playlist.segments, now)
-        was_quiet = now - self.news_at > 2 * self.typical_seconds
+        # A window shorter than the three target durations that it must be would slip by.
+        target = min(playlist.target_seconds, self.typical_seconds * len(playlist.segments) / 2)
+        self.reload_seconds = target or self.typical_seconds
+        listed = self._with_plausible_dates(playlist.segments, posix(now))
+        was_quiet = now - self.news_at > 2 * self.beat_seconds
         new, missed = self._unheard(listed, now, in_doubt=was_quiet)
         by_identity = {(segment.number, segment.identity): segment for segment in listed}
         for due in self.due:  # The same segment may have a fresh token.
@@ -60,9 +73,9 @@ class Backlog:
             due.segment, due.is_listed = again or due.segment, again is not None
         if new:
             self._add(new, missed, now, was_quiet=was_quiet, was_lost=was_lost)
-            self._known |= {segment.number: segment for segment in listed[-_MEMORY_SEGMENTS:]}
+            self._known |= {segment.number: segment for segment in listed[-MEMORY_SEGMENTS:]}
             for memory in (self._known, self._digests):
-                for number in list(memory)[:-_MEMORY_SEGMENTS]:
+                for number in list(memory)[:-MEMORY_SEGMENTS]:
                     del memory[number]
 
     def _with_plausible_dates(self, segments: list[Segment], now: float) -> list[Segment]:
@@ -130,9 +143,9 @@ class Backlog:
         was_lost: bool,
     ) -> None:
         behind = sum(segment.seconds for segment in new)
-        expected = self._clock.utc(self._position) if self._live else None
-        late = now - behind - expected.timestamp() if expected else None
-        slack = 1.5 * self.typical_seconds + 1  # by which a playlist is late in any case
+        expected = self._clock.arrival(self._position) if self._live else None
+        late = now - behind - expected if expected else None
+        slack = 1.5 * self.beat_seconds + 1  # by which a playlist is late in any case
         gaps = [missed or 0.0] + [0.0] * (len(new) - 1)
         splice = next((at for at, segment in enumerate(new) if segment.is_spliced), None)
         if late is not None and missed is None:

@@ -1,18 +1,19 @@
 """Following a playlist: loading it again and again, and getting each new segment."""
 
-import time
 from collections.abc import Callable, Iterator
 from http import HTTPStatus
 from typing import NamedTuple
 
-from vlafp_jax.audio.stages.tracks import Track
-from vlafp_jax.monitoring.sources.connect import MAX_PLAYLIST_BYTES, Kind
+from vlafp_jax.audio.stages.tracks import TrackChoice
+from vlafp_jax.monitoring.clock import steady_time
+from vlafp_jax.monitoring.sources.connect import SEGMENTED, Kind
+from vlafp_jax.monitoring.sources.failures import STALLED, RefusedError, StreamError
 from vlafp_jax.monitoring.sources.hls.backlog import Backlog, Due
-from vlafp_jax.monitoring.sources.hls.playlist import Playlist, parse
+from vlafp_jax.monitoring.sources.hls.playlist import Playlist, Variant, parse
 from vlafp_jax.monitoring.sources.hls.segments import SegmentReader
 from vlafp_jax.monitoring.sources.items import Missing
 from vlafp_jax.monitoring.sources.retry import Retry
-from vlafp_jax.monitoring.sources.web import STALLED, Client, RefusedError, Response, StreamError
+from vlafp_jax.monitoring.sources.web import Client, Response
 
 _ATTEMPTS = 3  # at a segment; and segments lost in a row before starting from the top
 _LONGEST_PATIENCE_SECONDS = 120.0
@@ -27,7 +28,7 @@ class Piece(NamedTuple):
     date: float | None
     arrival: float
     starts_afresh: bool
-    track: Track
+    track: TrackChoice
 
 
 class Follower:
@@ -39,21 +40,25 @@ class Follower:
         connect: Callable[[], tuple[Response, Kind]],
         retry: Retry,
         name: str,
-        track: Track,
+        track: TrackChoice,
         patience_seconds: float,
+        read_manifest: Callable[[bytes, str, float], Playlist],
     ) -> None:
+        """`read_manifest` makes a playlist of DASH, given its address and the time."""
+        self._read_manifest, self._is_dash = read_manifest, False
         self._client, self._connect, self._retry = client, connect, retry
         self._name, self._wanted, self._patience = name, track, patience_seconds
         self._reader = SegmentReader(client)
         self._url, self._variant, self._track = "", 0, track
         self._backlog: Backlog | None = None
-        self._lost_in_a_row, self._loaded_at = 0, 0.0
+        self._lost_in_a_row, self._loaded_at, self._asked_at = 0, 0.0, 0.0
 
-    def enter(self, response: Response) -> Playlist:
+    def enter(self, response: Response, kind: Kind) -> Playlist:
         """The media playlist that the station's address leads to."""
-        found = parse(bytes(response.held), response.url, self._wanted, self._name)
+        self._is_dash = kind == "dash"
+        found = self._parse(bytes(response.held), response, self._wanted)
         if isinstance(found, Playlist):
-            self._url, self._loaded_at = response.url, time.time()
+            self._track = None if self._is_dash else self._wanted
             return found
         failure = StreamError("its playlist names no stream")
         for index, variant in enumerate(found):
@@ -74,25 +79,33 @@ class Follower:
         self._backlog = backlog = self._backlog or Backlog(
             self._reader.media, live=self._retry.live
         )
-        backlog.news_at = backlog.news_at or time.time()
+        backlog.news_at = backlog.news_at or steady_time()
         self._reader.forget()
-        backlog.update(playlist, time.time(), was_lost=is_resuming)
+        backlog.update(playlist, steady_time(), was_lost=is_resuming)
         if is_resuming and backlog.due and self._retry.heard:
             yield Missing(0.0)  # The backlog knows what was lost, and may know that nothing was.
         while True:
             yield from self._drain(backlog)
             if playlist.has_ended and not backlog.due:
                 return
-            self._retry.pause(min(backlog.typical_seconds / 2, 0.5 if backlog.due else 5.0))
+            self._retry.pause(self._wait(backlog))
             if not playlist.has_ended:
                 playlist = self._reload(playlist, backlog)
-                backlog.update(playlist, time.time())
+                backlog.update(playlist, steady_time())
+
+    def _wait(self, backlog: Backlog) -> float:
+        """A target duration after asking for a playlist that had changed, or else half (6.3.4)."""
+        if backlog.due:  # A segment failed, and may have a fresh token by now.
+            return min(backlog.typical_seconds / 2, 0.5)
+        seconds = backlog.reload_seconds * (1 if self._is_behind(backlog) else 0.5)
+        return max(0.0, self._asked_at + max(seconds, 0.1) - steady_time())
 
     def _drain(self, backlog: Backlog) -> Iterator[Piece | Missing]:
         while backlog.due:
             due = backlog.due[0]
             if due.missed_seconds:
-                yield Missing(due.missed_seconds)
+                cause = self._retry.trouble
+                yield Missing(due.missed_seconds, cause) if cause else Missing(due.missed_seconds)
                 due.missed_seconds = 0.0
             if due.segment.is_absent or (self._lost_in_a_row and not due.is_listed):
                 yield Missing(backlog.due.popleft().segment.seconds)
@@ -139,18 +152,18 @@ class Follower:
 
     def _reload(self, playlist: Playlist, backlog: Backlog) -> Playlist:
         window = min(sum(each.seconds for each in playlist.segments), _LONGEST_PATIENCE_SECONDS)
-        deadline = backlog.news_at + max(self._patience, window, 3 * backlog.typical_seconds)
+        deadline = backlog.news_at + max(self._patience, window, 3 * backlog.beat_seconds)
         reason, failures = STALLED, 0
-        if self._loaded_at - backlog.news_at > 3 * backlog.typical_seconds:
+        if self._loaded_at - backlog.news_at > 3 * backlog.beat_seconds:
             self._retry.suspect(STALLED)
-        while time.time() < deadline or (not failures and self._is_behind(backlog)):
+        while steady_time() < deadline or (not failures and self._is_behind(backlog)):
             try:
                 if failures % 3 < 2:
                     return self._load(self._url)
                 response, kind = self._connect()  # The address that it led to may have expired.
                 response.close()
-                if kind == "hls":
-                    return self.enter(response)
+                if kind in SEGMENTED:
+                    return self.enter(response, kind)
                 break
             except StreamError as error:
                 reason, failures = str(error), failures + 1
@@ -163,8 +176,24 @@ class Follower:
 
     def _load(self, url: str) -> Playlist:
         with self._client.get(url) as response:
-            found = parse(response.read(MAX_PLAYLIST_BYTES), response.url, None, self._name)
+            found = self._parse(response.read_playlist(), response, None)
         if not isinstance(found, Playlist):
             raise StreamError("its playlist is malformed")
-        self._url, self._loaded_at = response.url, time.time()
+        return found
+
+    def _parse(
+        self, body: bytes, response: Response, track: TrackChoice
+    ) -> Playlist | list[Variant]:
+        found: Playlist | list[Variant]
+        if self._is_dash:
+            found = self._read_manifest(body, response.url, response.server_time)
+        else:
+            heard = self._backlog.last_number if self._backlog else None
+            found = parse(body, response.url, track, self._name, heard)
+        if isinstance(found, Playlist):
+            self._url, self._asked_at, self._loaded_at = (
+                response.url,
+                response.opened,
+                steady_time(),
+            )
         return found

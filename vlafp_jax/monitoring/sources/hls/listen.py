@@ -6,8 +6,10 @@ from datetime import UTC, datetime
 
 import av
 
+from vlafp_jax.audio.selection import Selection
 from vlafp_jax.audio.stages.decode import Loss, decode_parts, seconds_of
-from vlafp_jax.audio.stages.demux import demux_stream, is_transport_stream
+from vlafp_jax.audio.stages.demux import demux_stream
+from vlafp_jax.audio.stages.framing import is_transport_stream
 from vlafp_jax.errors import AudioError
 from vlafp_jax.monitoring.sources.hls.follow import Piece
 from vlafp_jax.monitoring.sources.items import (
@@ -26,7 +28,13 @@ _FAILURES_AT_FIRST = 3
 
 
 def listen(
-    pieces: Iterable[Piece | Missing], sample_rate: int, name: str, *, live: bool, dated: bool
+    pieces: Iterable[Piece | Missing],
+    sample_rate: int,
+    name: str,
+    *,
+    live: bool,
+    dated: bool,
+    channel: int | None,
 ) -> Iterator[Received]:
     """With `dated`, the playlist's dates are passed on. Raises if nothing can be decoded."""
     heard, failures = False, []
@@ -39,9 +47,10 @@ def listen(
             if dated and first.date is not None:
                 yield Stamp(datetime.fromtimestamp(first.date, UTC))
             run = _Run(first, alike)
+            frames = run.frames(name, channel, is_sequel=heard, lead=not (heard or live))
             try:
                 for item in sounds(
-                    run.frames(name), sample_rate, name, live=live, arrival=run.arrival
+                    frames, sample_rate, name, live=live, arrival=run.arrival, channel=channel
                 ):
                     heard |= isinstance(item, Sound)
                     yield item
@@ -86,9 +95,12 @@ class _Run:
     def arrival(self) -> float:
         return self._piece.arrival
 
-    def frames(self, name: str) -> Iterator[av.AudioFrame | Loss]:
-        parts = demux_stream(self._chunks(), name, self._piece.track, kind=_kind(self._piece))
-        for frame in decode_parts(parts):
+    def frames(
+        self, name: str, channel: int | None, *, is_sequel: bool, lead: bool
+    ) -> Iterator[av.AudioFrame | Loss]:
+        selection, kind = Selection(self._piece.track, channel), _kind(self._piece)
+        parts = demux_stream(self._chunks(), name, selection, kind=kind, is_sequel=is_sequel)
+        for frame in decode_parts(parts, lead=lead):
             self.owed -= frame.seconds if isinstance(frame, Loss) else seconds_of(frame)
             self.has_sounded |= not isinstance(frame, Loss)
             yield frame

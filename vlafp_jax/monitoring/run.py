@@ -7,11 +7,12 @@ from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 
 from vlafp_jax.audio.ahead import ReadAhead
+from vlafp_jax.audio.stages.open import FileObject
 from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.inputs import name_of
 from vlafp_jax.monitoring.events import Airing, Gap, Listened, Progress
-from vlafp_jax.monitoring.one_source import Source, Watcher, is_live
 from vlafp_jax.monitoring.sources.logger import Broadcast
+from vlafp_jax.monitoring.watcher import Source, Watcher, is_live
 from vlafp_jax.threads import usable_cores
 
 Event = Airing | Gap | Listened | AudioError
@@ -99,7 +100,7 @@ class Run:
     def _watch(self, index: int) -> Iterator[Event]:
         source, progress = self._sources[index], self.progress[index]
         try:
-            if isinstance(source, str) and self._live[index]:
+            if isinstance(source, str | FileObject) and self._live[index]:
                 yield from self._watcher.watch_live(source, progress)
             else:
                 for event in self._watcher.watch_recording(source, progress):
