@@ -345,14 +345,8 @@ def _sources(
         return [as_audio(given, sample_rate)]
     sources = [as_audio(each, None) for each in ([given] if is_one else given)]
     paths = [each for each in sources if isinstance(each, str)]
-    if pattern:
-        return [
-            *gather(paths, pattern, zone, report),
-            *(x for x in sources if not isinstance(x, str)),
-        ]
-    return [
-        x for each in sources for x in (expand([each], report) if isinstance(each, str) else [each])
-    ]
+    named = gather(paths, pattern, zone, report) if pattern else expand(paths, report)
+    return [*named, *(each for each in sources if not isinstance(each, str))]
 
 
 def _log_gap(gap: Gap) -> None:

@@ -25,7 +25,8 @@ def configure(parser: ArgumentParser) -> None:
         "sources",
         metavar="SOURCE",
         nargs="+",
-        help="files, folders, addresses (HTTP, Icecast, HLS, DASH, or a list of them), or - for standard input",
+        help="files, folders, addresses (HTTP, Icecast, HLS, DASH, or a list of them), "
+        "or - for standard input",
     )
     options.add_format(parser)
     parser.add_argument(

@@ -65,7 +65,7 @@ def receive_pipe(
 
 
 class StreamReceiver:
-    """An HTTP, Icecast, HLS or DASH address. A stream is followed for ever, a recording to its end."""
+    """A web address. A stream is followed for ever, a recording to its end."""
 
     def __init__(
         self, address: str, sample_rate: int, options: Options, stop: threading.Event

@@ -17,7 +17,7 @@ _SIGNATURES = {
     "mp4": rb"\0\0\0.ftyp",
     "ogg": rb"OggS\0[\0-\7]",
     "flac": rb"fLaC[\0\x80]\0\0\x22",
-    UNNAMED: rb"\x1aE\xdf\xa3.{1,8}B\x86|FLV\1.\0\0\0\x09|FORM....AIF|caff\0\1\0\0|\.snd\0\0\0"
+    UNNAMED: rb"\x1aE\xdf\xa3.{1,8}B\x86|FLV\x01.\0\0\0\x09|FORM....AIF|caff\0\x01\0\0|\.snd\0\0\0"
     rb"|RIFF....AVI |riff\.\x91|0&\xb2u\x8ef",
 }
 _SIGNATURE = {kind: re.compile(pattern, re.DOTALL) for kind, pattern in _SIGNATURES.items()}

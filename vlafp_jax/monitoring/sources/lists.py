@@ -21,7 +21,7 @@ _ASX_ENTRY = re.compile(
 
 
 def root_of(head: bytes) -> str | None:
-    """ "asx", "playlist" (of XSPF) or "mpd" (of DASH), if the document is one of them."""
+    """`asx`, `playlist` (of XSPF) or `mpd` (of DASH), if the document is one of them."""
     found = _ROOT.search(head)
     return found[1].decode().lower() if found else None
 

@@ -93,7 +93,7 @@ def parse(
 
 
 def _read_tag(line: str, _: int, data: dict[str, Any], state: dict[str, Any]) -> bool:
-    """Whether m3u8 is to pass over the line. It takes quadratic time over keys, so they are ours."""
+    """Whether m3u8 is to pass over the line. Keys are read here: it takes quadratic time."""
     if line.startswith("#EXT-X-KEY:"):
         # A key holds until the next of its own format (RFC 8216, 4.3.2.4), and only one is ours.
         if not _OTHER_KEY_SYSTEM.search(line) or "METHOD=NONE" in line:
