@@ -153,7 +153,7 @@ def night(tmp_path, monkeypatch):
             (path := tmp_path / f"2026-{day}_{time}.wav").touch()
             lengths[str(path)] = 3600 * length
             os.utime(path, (0, (closed or {}).get(time, 0)))
-        monkeypatch.setattr(logger, "declared_seconds", lengths.get)
+        monkeypatch.setattr(logger, "measured_seconds", lengths.get)
         (broadcast,) = gather([tmp_path], PATTERN, "America/Chicago", errors.append)
         return [f"{file.start:%H:%M}" for file in broadcast.files], errors
 

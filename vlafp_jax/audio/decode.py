@@ -162,7 +162,7 @@ def _decode_seekable(
             given += len(block)
             yield block
     seconds = given / sample_rate
-    if seconds < promised - 0.25 and kind in ("mp3", "flac"):
+    if seconds < promised - 0.25 and kind == "mp3":
         promised = stated_seconds(file)  # Of files that were joined, it is the first one's.
     if 0 < seconds < promised - 0.25:
         message = "%s: cut off at %.1f s of %.1f s; using what is there"

@@ -3,6 +3,7 @@
 FFmpeg is handed bytes and may open nothing itself, so no playlist can lead it anywhere.
 """
 
+import io
 import itertools
 import tempfile
 from collections.abc import Generator, Iterable, Iterator
@@ -167,8 +168,8 @@ def part_of(container: InputContainer, track: av.AudioStream) -> Part:
 
 
 def stated_seconds(file: LocalFile) -> float:
-    """The length that the header itself states, or 0. Given a size, FFmpeg would estimate one."""
-    with suppress(av.FFmpegError), _open(_Reader(file.chunks()), file.kind, {}) as container:
+    """The length in an MP3's header. FFmpeg puts an estimate in its place if the file is larger."""
+    with suppress(av.FFmpegError), _open(io.BytesIO(file.read_at(0, 8192)), "mp3", {}) as container:
         return (container.duration or 0) / av.time_base
     return 0.0
 

@@ -62,7 +62,7 @@ def gather(
             on_error(
                 AudioError(
                     f"{name}: {twins[0]} and {twins[1]} start at the same time, so this is not "
-                    "one broadcast; give each station's files by themselves"
+                    "one broadcast; give each station's folder by itself"
                 )
             )
         elif files:
