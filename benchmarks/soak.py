@@ -1,4 +1,4 @@
-"""Eight faulty stations on the loopback interface: is every airing logged once, or in a gap?
+"""Nine faulty stations on the loopback interface: is every airing logged once, or in a gap?
 
     python -m benchmarks.soak
 

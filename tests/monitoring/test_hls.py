@@ -21,6 +21,7 @@ from tests.monitoring.counting import GAP, counting, follow
 from tests.stations import station
 from vlafp_jax.monitoring.sources.hls import backlog as backlog_module
 from vlafp_jax.monitoring.sources.hls.playlist import parse
+from vlafp_jax.monitoring.sources.retry import Retry
 
 pytestmark = pytest.mark.usefixtures("hurried")
 
@@ -381,3 +382,40 @@ def test_https_where_the_system_has_only_a_folder_of_certificates(certified, mon
     assert ssl.get_default_verify_paths().cafile is None
     with site(playlist(0, END), tls=context) as secure:
         assert follow(secure.url.replace("127.0.0.1", "localhost")).heard == [0, 1]
+
+
+OTHER_KEY = '#EXT-X-KEY:METHOD=SAMPLE-AES,URI="skd://a",KEYFORMAT="com.example.keys"'
+
+
+def test_a_key_of_an_unknown_format_does_not_replace_ours():
+    own = '#EXT-X-KEY:METHOD=AES-128,URI="k",KEYFORMAT="identity"'
+    files = {name: encrypted(ts(2 * n), b"k" * 16, n) for n, name in enumerate("abc")}
+    text = playlist(own, OTHER_KEY, "a", OTHER_KEY, "b", OTHER_KEY, own, "c", END)
+    assert hear(text, k=b"k" * 16, **files).heard == [*range(6)]
+    assert "encrypted in a way other" in hear(playlist(OTHER_KEY, 0, END)).error
+
+
+def test_a_map_has_its_own_key_and_keys_may_be_inline():
+    header, *parts = fragments(0, 4, 16_000)
+    keys = ["data:text/plain;base64,a2tra2tra2tra2tra2traw==", "data:," + "%6A" * 16]
+    first, second = (f'#EXT-X-KEY:METHOD=AES-128,URI="{key}",IV=0x1' for key in keys)
+    files = {name: encrypted(part, b"j" * 16, 1) for name, part in zip("ab", parts, strict=True)}
+    text = playlist(first, '#EXT-X-MAP:URI="i"', second, "a", "b", END)
+    assert hear(text, i=encrypted(header, b"k" * 16, 1), **files).heard == [*range(4)]
+
+
+def test_a_playlist_is_reloaded_after_its_target_duration_or_half_of_it(monkeypatch):
+    waits = []
+    monkeypatch.setattr(Retry, "pause", lambda self, seconds: waits.append(seconds))
+    now, later = (playlist(*["#EXT-X-GAP", "old"] * 99, *range(0, 2 * n, 2)) for n in (3, 4))
+    loads = now, now, later, later + END.encode()
+    hear(*(each.replace(b"DURATION:2", b"DURATION:100") for each in loads))
+    assert waits == pytest.approx([100, 50, 100], abs=20)
+
+
+def test_of_a_days_window_only_what_may_be_needed_is_worked_out():
+    lines = [x for n in range(43_200) for x in (f'#EXT-X-KEY:METHOD=AES-128,URI="k{n}"', n)]
+    joined = parse(playlist(*lines, sequence=7), "http://a/", None, "").segments
+    assert (len(joined), joined[-1].number, joined[-1].key.url) == (200, 43_206, "http://a/k43199")
+    resumed = parse(playlist(*lines[:4000]), "http://a/", None, "", heard=1000).segments
+    assert (resumed[0].number, resumed[-1].number) == (800, 1999)

@@ -19,6 +19,7 @@ SPOTS, SPOT_SECONDS = 12, 12
 PROGRAMMES, PROGRAMME_SECONDS = 6, 20
 SEGMENT_SECONDS = 4
 _STREAM_PIECE_SECONDS = 0.25
+_ID3 = b"ID3\4\0\0\0\0\0\x10" + bytes(16)
 
 
 class Item(NamedTuple):
@@ -50,9 +51,10 @@ def encode(item: Item, encoding: str) -> Encoded:
         return _pages(item)
     if encoding == "mp3":
         return _frames(item, "mp3", "libmp3lame", _STREAM_PIECE_SECONDS)
-    return _frames(
-        item, "adts", "aac", SEGMENT_SECONDS if encoding == "packed" else _STREAM_PIECE_SECONDS
-    )
+    if encoding == "aac":
+        return _frames(item, "adts", "aac", _STREAM_PIECE_SECONDS)
+    packed = _frames(item, "adts", "aac", SEGMENT_SECONDS)
+    return Encoded(b"", [(_ID3 + data, seconds) for data, seconds in packed.pieces])
 
 
 def _write(item: Item, target: str | io.BytesIO, format: str, codec: str, **options: str) -> None:

@@ -108,8 +108,8 @@ def _table(config: Config, results: list[StationResult], peak_mib: float) -> Tab
         ["station", "faults", *_SHOWN, "gaps, s", "never sent, s"],
         [*rows, ["all", *counts.sum(axis=0).tolist()]],
         f"True airings of synthetic spots, each spliced in, by how `vlafp monitor` logged them in "
-        f"{config.minutes:g} min on loopback. Faults are stalls, outages and restarts. In parts: "
-        f"one row on each side of a gap. Peak memory: {peak_mib:.0f} MiB.",
+        f"{config.minutes:g} min on loopback. Faults are stalls, outages, restarts and changes of "
+        f"format. In parts: one row on each side of a gap. Peak memory: {peak_mib:.0f} MiB.",
     )
 
 

@@ -1,6 +1,7 @@
-"""HLS and Icecast servers that play their schedules in real time."""
+"""HLS, DASH and Icecast servers that play their schedules in real time."""
 
 import bisect
+import itertools
 import threading
 import time
 import zlib
@@ -19,12 +20,17 @@ from benchmarks.product.soak.schedule import Schedule
 _WINDOW_SEGMENTS = 6
 _QUEUE_SECONDS = 8.0  # An Icecast listener further behind than this skips to the present.
 _KEY = bytes(range(16))
-_ID3 = b"ID3\4\0\0\0\0\0\x10" + bytes(16)
 _MASTER = """#EXTM3U
 #EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="main",DEFAULT=YES,URI="list"
 #EXT-X-STREAM-INF:BANDWIDTH=900000,AUDIO="a"
 pictures
 """
+_MANIFEST = """<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" type="dynamic" minimumUpdatePeriod="PT2S"
+availabilityStartTime="{began}">{periods}</MPD>"""
+_PERIOD = """<Period start="PT{start:.3f}S"><AdaptationSet mimeType="audio/mp4">
+<SegmentTemplate timescale="1000" initialization="map{header}" media="$Number$"
+startNumber="{number}"><SegmentTimeline>{timeline}</SegmentTimeline></SegmentTemplate>
+<Representation id="a" bandwidth="48000"/></AdaptationSet></Period>"""
 
 
 class Style(NamedTuple):
@@ -42,6 +48,7 @@ STYLES = (
     Style("HLS, TS, AES", "mpegts", "list", is_encrypted=True),
     Style("HLS, fMP4, master", "fmp4", "master"),
     Style("HLS, packed AAC", "packed", "list"),
+    Style("DASH, a period an item", "fmp4", "manifest"),
     Style("Icecast, MP3, .pls", "mp3", "listen.pls"),
     Style(
         "AAC, huge length", "aac", "stream", head="HTTP/1.0 200 OK\r\nContent-Length: 1073741824"
@@ -87,12 +94,34 @@ class Station:
             lines += [f"#EXTINF:{piece.end - piece.start:.3f},", str(index - made.start)]
         return "\n".join([*lines, ""]).encode()
 
+    def manifest(self) -> bytes:
+        """The same in DASH, whose presentation starts again with each encoder."""
+        made, pieces, periods = self.ready(), self.schedule.pieces, []
+        origin = pieces[made.start].item_start
+        window = made[-_WINDOW_SEGMENTS:]
+        for start, group in itertools.groupby(window, lambda index: pieces[index].item_start):
+            own = [*group]
+            timeline = "".join(
+                f'<S t="{1000 * (x.start - start):.0f}" d="{1000 * (x.end - x.start):.0f}"/>'
+                for x in pieces[own[0] : own[-1] + 1]
+            )
+            periods.append(
+                _PERIOD.format(
+                    start=start - origin,
+                    header=zlib.crc32(pieces[own[0]].header),
+                    number=own[0] - made.start,
+                    timeline=timeline,
+                )
+            )
+        began = datetime.fromtimestamp(self.began + origin, UTC).isoformat()
+        return _MANIFEST.format(began=began, periods="".join(periods)).encode()
+
     def segment(self, number: int) -> bytes | None:
         made = self.ready()
         if not len(made) - 2 * _WINDOW_SEGMENTS <= number < len(made):
             return None
         self.sent.add(made[number])
-        data = _ID3 * (self.style.encoding == "packed") + self.schedule.pieces[made[number]].data
+        data = self.schedule.pieces[made[number]].data
         if not self.style.is_encrypted:
             return data
         padding = 16 - len(data) % 16
@@ -111,7 +140,8 @@ class Station:
             "listen.pls": b"[playlist]\nFile1=stream\n",
             "listen.m3u": b"#EXTM3U\nstream\n",
         }
-        return self.playlist() if name == "list" else fixed.get(name)
+        lists = {"list": self.playlist, "manifest": self.manifest}
+        return lists[name]() if name in lists else fixed.get(name)
 
     def stream(self, closing: threading.Event) -> Iterator[tuple[int, bytes]]:
         """One listener's pieces, until a fault drops the connection."""

@@ -87,7 +87,8 @@ def resample_frames(
                 position += frame.seconds
                 yield from silence(round(frame.seconds * sample_rate), sample_rate)
                 continue
-            if shape != (shape := (frame.sample_rate, frame.layout.name, frame.format.name)):
+            kind = frame.sample_rate, frame.layout.name, frame.format.name, frame.time_base
+            if shape != (shape := kind):
                 check_limits(name, frame.sample_rate, frame.layout.nb_channels)
                 yield from resampler.read(last=True)
                 resampler = Resampler(sample_rate)

@@ -100,7 +100,7 @@ class Manifest:
             window = sound.window(edge, depth, max(delay, _LEEWAY_SECONDS))
             for at, timed in enumerate(sound.segments(*window)):
                 yield timed._replace(segment=timed.segment._replace(is_spliced=not at))
-        if not has_sound:
+        if periods and not has_sound:  # A live one has no period until its encoder has begun.
             raise RefusedError("its playlist names no sound")
 
     def _choose(self, period: Element, *, is_first: bool) -> tuple[Element, Element] | None:
