@@ -384,3 +384,15 @@ def test_the_clock_sees_through_bursts_and_follows_drift():
     for second in range(1, 50_000):  # The station is 0.1% slow, and delivers every 6 s.
         clock.observe(second, arrival=1e9 + 1.001 * (second + -second % 6))
     assert clock.utc(49_990).timestamp() == pytest.approx(1e9 + 1.001 * 49_990, abs=0.1)
+
+
+def test_a_header_is_sent_and_never_shown(monitor):
+    with station(lambda request: request.download(mp3(2, "a", 2))) as site:
+        results = [
+            monitor(site.url, "--header", "X-Key: s3cret", "--report", "r.html"),
+            monitor(site.url, "--header", "X-Key=s3cret"),
+            monitor(site.url, site.url.replace("127.0.0.1", "localhost"), "--header", "A: s3cret"),
+        ]
+    assert [request.headers["X-Key"] for request in site.requests] == ["s3cret"]
+    assert [result.status for result in results] == [0, 2, 2]
+    assert "s3cret" not in str(results) + Path("r.html").read_text()

@@ -15,6 +15,7 @@ from tests.studio import BROADCAST, enter_studio, programme, run_command
 from vlafp_jax.monitoring.events import Progress
 from vlafp_jax.monitoring.sources import logger
 from vlafp_jax.monitoring.sources.logger import gather
+from vlafp_jax.monitoring.sources.names import read_name
 
 PATTERN = "%Y-%m-%d_%H-%M-%S"
 TIMED = ("--time-from-name", PATTERN, "--timezone", "America/Chicago")
@@ -200,3 +201,31 @@ def test_two_stations_in_one_folder_are_not_taken_for_an_overlap(tmp_path):
     errors = []
     assert gather([tmp_path], PATTERN, None, errors.append) == []
     assert "give each station's folder by itself" in str(errors[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern", "station"),
+    [
+        ("WXYZ-FM_2026-03-02_06-00", "*_%Y-%m-%d_%H-%M", "WXYZ-FM"),
+        ("radio_101_2026-3-2_6-00", "*_%Y-%m-%d_%H-%M", "radio_101"),
+        ("fm1012026030206", "*%Y%m%d%H", "fm101"),
+        ("20260302T0700+0100 (59 min)", "%Y%m%dT%H%M%z*", ""),
+        ("kabc 02 Mar 26 0600 news", "* %d %b %y %H%M *", "kabc"),
+    ],
+)
+def test_a_wildcard_stands_for_any_text(name, pattern, station):
+    named = read_name(name, pattern)
+    moment = named.time.replace(tzinfo=named.time.tzinfo or UTC)
+    assert (moment, named.station) == (datetime(2026, 3, 2, 6, tzinfo=UTC), station)
+
+
+def test_a_leading_wildcard_tells_a_folders_stations_apart(tmp_path):
+    for name in "kabc_2026-03-02_06", "wxyz_2026-03-02_06", "wxyz_2026-03-02_07", "notes":
+        write(tmp_path / f"{name}.wav", tones(0, 1), 16_000)
+    errors = []
+    found = gather([tmp_path], "*_%Y-%m-%d_%H", None, errors.append)
+    assert [(each.name, len(each.files)) for each in found] == [
+        (str(tmp_path / "kabc"), 1),
+        (str(tmp_path / "wxyz"), 2),
+    ]
+    assert ["notes.wav: its name does not fit" in str(error) for error in errors] == [True]

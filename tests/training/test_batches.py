@@ -154,3 +154,17 @@ def test_mining_pairs_passages_that_are_alike_and_no_copies_and_cuts_both_the_sa
         [len(each.views[0]) for each in own] for _, own in groupby(examples, lambda e: e.recording)
     )
     assert first == second[: len(first)]
+
+
+def test_workers_end_with_a_parent_that_is_killed():
+    program = (
+        "import os, signal\nfrom vlafp_jax.training.loader import load_batches\n"
+        "class Squares:\n    def batch(self, number): return number**2\n"
+        "for batch in load_batches(Squares(), range(99), workers=1):\n"
+        "    os.kill(os.getpid(), signal.SIGKILL)"
+    )
+    # A worker that lived on would hold the pipes open.
+    done = subprocess.run(
+        [sys.executable, "-c", program], cwd=ROOT, capture_output=True, timeout=60
+    )
+    assert done.returncode == -9
