@@ -7,13 +7,15 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
 from tests.places import DATA
 from tests.server.serving import add_history, airing, at, gap, logged, seconds
 from vlafp_jax.errors import CatalogError
-from vlafp_jax.server.log import database, reading
+from vlafp_jax.server.log import database, reading, writing
+from vlafp_jax.server.log.events import Silence
 from vlafp_jax.server.log.stations import read_stations
 from vlafp_jax.server.log.writing import LogWriter
 
@@ -60,6 +62,7 @@ def test_pages_give_each_event_that_passes_the_filters_once(log, tmp_path):
             while cursor:
                 rows, cursor = reading.page(connection, wanted, cursor, 7)
                 found += rows
+            assert reading.count(connection, wanted) == len(expected), wanted
             assert found == (expected if wanted.oldest_first else expected[::-1]), wanted
     assert len(everything) == 140
 
@@ -127,6 +130,45 @@ def test_gaps_never_overlap(log, tmp_path):
     assert spans == [(0, 10), (10, 12)]
 
 
+def test_a_gap_is_kept_although_another_is_dated_later(log, tmp_path):
+    add_history(log, "one", gap(3000, 3010), gap(0, 10), gap(2990, 3005))
+    spans = [(seconds(row, "utc_start"), seconds(row, "utc_end")) for row in logged(tmp_path)]
+    assert spans == [(0, 10), (2990, 3000), (3000, 3010)]
+
+
+def test_after_the_clock_steps_back_the_same_times_are_other_events(log, tmp_path, monkeypatch):
+    station = log.add_station("one", "http://127.0.0.1/")
+    log.record(station, [gap(0, 60), airing(70)])
+    now = writing.time.time
+    monkeypatch.setattr(writing.time, "time", lambda: now() - 100)
+    log.record(station, [gap(10, 20), airing(70)], join_up_to=log.last_id())
+    assert [row["event"] for row in logged(tmp_path)] == ["gap", "gap", "airing", "airing"]
+
+
+def test_counts_hold_across_days_strikes_and_revisions(log):
+    day = 86_400
+    station = log.add_station("one", "http://127.0.0.1/")
+    starts = range(-day // 2, 4 * day, day // 4)  # Every fourth is at midnight.
+    log.record(station, [airing(start, heard=(2 * (start > day), 8)) for start in starts])
+    log.record(station, [airing(day * 3 / 2 - 1)], join_up_to=log.last_id())  # moves one a day back
+    log.record(station, [gap(9, 2 * day), Silence(**vars(gap(-50, day + 5)))])
+    assert (log.strike(3, "a test"), log.strike(8, "a test"), log.strike(99, "")) == (1, 1, 0)
+    times = (None, at(day / 2), at(day), at(3 * day + 1))
+    choices = (times, times, ("exclude", "include", "only"), (None, "whole"), (False, True))
+    with database.reading(log.file) as connection:
+        for since, until, struck, verdict, outages in itertools.product(*choices):
+            wanted = reading.Filter(None, None, verdict, None, since, until)
+            wanted = replace(wanted, struck=struck, all_outages=outages)
+            rows, _ = reading.page(connection, wanted, None, 99)
+            assert reading.count(connection, wanted) == len(rows), wanted
+        wanted = reading.Filter(since=at(day), until=at(day + 1), all_outages=True)
+        found, cursor = reading.page(connection, wanted, None, 1)
+        while cursor:
+            rows, cursor = reading.page(connection, wanted, cursor, 1)
+            found += rows
+    assert [row["event"] for row in found] == ["airing", "gap", "silence"]
+
+
 def test_the_oldest_excerpts_make_room_and_the_file_stops_growing(log, tmp_path):
     station, pages = log.add_station("one", "http://127.0.0.1/"), []
     for start in range(0, 200, 10):
@@ -166,6 +208,32 @@ def test_format_1_opens_whole_and_carries_on(tmp_path):
         assert connection.execute("SELECT count(*) FROM outbox").fetchone() == (3,)
         log.record(station, [airing(70)])
     assert [row["id"] for row in logged(tmp_path)] == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_migrating_keeps_every_row_and_makes_it_countable_and_searchable(tmp_path, version):
+    shutil.copytree(DATA / f"served-log-{version}", tmp_path / "served")
+    before = logged(tmp_path)
+    with LogWriter(tmp_path, excerpt_bytes=100) as log, database.reading(log.file) as connection:
+        assert reading.count(connection, reading.Filter()) == len(before) == 3
+        labels = [key for (key,) in connection.execute("SELECT id FROM labels")]
+        found, _ = reading.page(connection, reading.Filter(label_ids=labels), None, 9)
+    assert (logged(tmp_path), found) == (before, [before[2], before[0]])
+
+
+def test_format_3_opens_whole(tmp_path):
+    shutil.copytree(DATA / "served-log-3", tmp_path / "served")
+    everything = reading.Filter(oldest_first=True, struck="include", all_outages=True)
+    with LogWriter(tmp_path, excerpt_bytes=100) as log, database.reading(log.file) as connection:
+        rows, _ = reading.page(connection, everything, None, 9)
+        assert reading.count(connection, everything) == 4
+        assert read_stations(connection)[0].is_paused
+    assert [(row["event"], row["struck"]) for row in rows] == [
+        ("airing", None),
+        ("gap", None),
+        ("silence", None),
+        ("airing", "a rehearsal"),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,9 @@ def test_in_format_1_it_is_from_when_a_spot_was_indexed_or_first_heard(tmp_path,
     assert periods(tmp_path, () if is_migrated else references) == expected
     assert logged(tmp_path) == events
     with closing(sqlite3.connect(database.log_file(tmp_path))) as connection:
-        assert connection.execute("PRAGMA user_version").fetchone() == (1 + is_migrated,)
+        assert connection.execute("PRAGMA user_version").fetchone() == (
+            database.FORMAT if is_migrated else 1,
+        )
 
 
 def test_format_2_opens_whole(tmp_path):

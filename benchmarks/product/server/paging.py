@@ -14,7 +14,8 @@ from vlafp_jax.output.rows import event_row
 from vlafp_jax.output.text import iso_time
 from vlafp_jax.records import Verdict
 from vlafp_jax.server.log.database import to_ms
-from vlafp_jax.server.log.writing import LogWriter, insert_event
+from vlafp_jax.server.log.events import insert_event
+from vlafp_jax.server.log.writing import LogWriter
 
 PAGE_ROWS = 50
 _KINDS = 10  # of stations and of references, so that even the short log fills a page with one

@@ -8,55 +8,12 @@ from pathlib import Path
 
 from vlafp_jax.catalog.storage.database import connect
 from vlafp_jax.errors import CatalogError
+from vlafp_jax.server.log.schema import APPLICATION_ID, STEPS
 
-FORMAT = 2
-GAP = "gap"  # an event's kind is this, or an airing's verdict
-_APPLICATION_ID = int.from_bytes(b"VLOG")
+FORMAT = len(STEPS)
+GAP, SILENCE = OUTAGES = ("gap", "silence")  # an event's kind is one of these, or a verdict
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _WAIT_SECONDS = 30.0
-
-_SCHEMA = f"""
-BEGIN;
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = 1;
-CREATE TABLE stations (
-    id INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT NOT NULL UNIQUE,
-    url TEXT,  -- NULL once removed: its history stays
-    added_ms INTEGER NOT NULL,
-    source TEXT NOT NULL,  -- unknown, stream, recording or finished
-    stretch_seconds REAL NOT NULL,
-    settled_ms INTEGER NOT NULL, settled_seconds REAL NOT NULL,
-    unheard_because TEXT,  -- NULL while it is being heard
-    closing_gap TEXT);
-CREATE TABLE events (
-    id INTEGER PRIMARY KEY AUTOINCREMENT, revision INTEGER NOT NULL,
-    station_id INTEGER NOT NULL REFERENCES stations, kind TEXT NOT NULL,
-    start_ms INTEGER NOT NULL, end_ms INTEGER NOT NULL,
-    reference TEXT, reference_id TEXT, record TEXT NOT NULL);
-CREATE INDEX by_start ON events (start_ms);
-CREATE INDEX by_end ON events (end_ms, start_ms);
-CREATE INDEX by_station ON events (station_id, start_ms);
-CREATE INDEX by_kind ON events (kind, start_ms);
-CREATE INDEX by_kind_and_station ON events (kind, station_id, start_ms);
-CREATE INDEX by_reference ON events (reference, start_ms);
-CREATE INDEX by_reference_id ON events (reference_id, start_ms);
-CREATE TABLE excerpts (event_id INTEGER PRIMARY KEY REFERENCES events, sound BLOB NOT NULL);
-CREATE TABLE totals (excerpt_bytes INTEGER NOT NULL);
-INSERT INTO totals VALUES (0);
-CREATE TABLE outbox (
-    id INTEGER PRIMARY KEY AUTOINCREMENT, event_id INTEGER NOT NULL REFERENCES events,
-    attempts INTEGER NOT NULL DEFAULT 0, due REAL NOT NULL DEFAULT 0);
-CREATE INDEX by_due ON outbox (due);
-COMMIT;
-"""
-_TO_FORMAT_2 = """
-BEGIN IMMEDIATE;
-PRAGMA user_version = 2;
-CREATE TABLE searched (
-    reference_id TEXT NOT NULL, since_ms INTEGER NOT NULL,
-    until_ms INTEGER);  -- NULL while it is in the catalogue
-COMMIT;
-"""
 
 
 def served_folder(catalog: Path) -> Path:
@@ -81,9 +38,9 @@ def open_for_writing(file: Path) -> sqlite3.Connection:
         connection = connect(file, "rwc", _WAIT_SECONDS)
         try:
             if connection.execute("SELECT 1 FROM sqlite_master").fetchone() is None:
-                connection.executescript(_SCHEMA)
-            if _check_format(connection, file) == 1:
-                connection.executescript(_TO_FORMAT_2)
+                connection.executescript(STEPS[0])
+            for step in STEPS[_check_format(connection, file) :]:
+                connection.executescript(step)
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA user_version")  # Until a read, closing leaves side files.
         except BaseException:
@@ -124,7 +81,7 @@ def explained(file: Path) -> Iterator[None]:
 
 
 def _check_format(connection: sqlite3.Connection, file: Path) -> int:
-    if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+    if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         raise CatalogError(f"{file}: is not a log of airings; move it away to start a new log")
     (version,) = connection.execute("PRAGMA user_version").fetchone()
     if version > FORMAT:

@@ -1,12 +1,11 @@
 """The one writer of a catalogue's log."""
 
-import json
 import sqlite3
 import threading
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
@@ -15,13 +14,13 @@ from filelock import FileLock, Timeout
 
 from vlafp_jax.errors import CatalogError
 from vlafp_jax.monitoring.events import Airing, Gap
-from vlafp_jax.output.rows import Row, event_row
-from vlafp_jax.output.text import printable
-from vlafp_jax.server.log import database, joining
-from vlafp_jax.server.log.database import GAP, from_ms, to_ms
-from vlafp_jax.server.log.stations import Station, read_stations, write_station
+from vlafp_jax.output.rows import event_row
+from vlafp_jax.server.log import database, events, joining
+from vlafp_jax.server.log.database import GAP, SILENCE, from_ms, to_ms
+from vlafp_jax.server.log.events import Silence, insert_event
+from vlafp_jax.server.log.stations import Source, Station, read_stations, write_station
 
-_EDGE_MS = 500  # by which two hearings may place an airing's end differently
+_CLOCK_STEP_SECONDS = 2.0
 
 
 class LogWriter:
@@ -33,6 +32,8 @@ class LogWriter:
         self.is_failing = False
         self._excerpt_bytes, self._posting = excerpt_bytes, posting
         self._lock = threading.Lock()
+        self._clock_offset = time.time() - time.monotonic()
+        self._first_comparable = 0  # the first id since the clock last stepped back
         self._ownership = FileLock(self.folder / "lock", thread_local=False)
         try:
             self.folder.mkdir(mode=0o700, exist_ok=True)  # Addresses may hold passwords.
@@ -82,67 +83,88 @@ class LogWriter:
             finally:
                 self._connection.rollback()
 
-    def add_station(self, name: str, url: str) -> Station:
+    def add_station(self, name: str, url: str, source: Source = "unknown") -> Station:
         """A name that was used before carries on its history."""
         with self.transaction() as connection:
             now = to_ms(datetime.now(UTC))
             connection.execute(
-                "INSERT INTO stations SELECT NULL, ?, NULL, ?, 'unknown', 0, ?, 0, '', NULL "
+                "INSERT INTO stations SELECT NULL, ?, NULL, ?, 'unknown', 0, ?, 0, '', NULL, "
+                "0, NULL "
                 "WHERE NOT EXISTS (SELECT 1 FROM stations WHERE name = ?)",
                 (name, now, now, name),
             )
             (known,) = (each for each in read_stations(connection) if each.name == name)
-            station = replace(known, url=url, source="unknown")
+            station = known.readdressed(url, source, from_ms(now))
             write_station(connection, station)
         return station
 
     def last_id(self) -> int:
         with self.transaction(durable=False) as connection:
-            return connection.execute("SELECT coalesce(max(id), 0) FROM events").fetchone()[0]
+            return events.last_id(connection)
 
     def record(
-        self, station: Station, events: Sequence[Airing | Gap] = (), *, join_up_to: int = 0
+        self, station: Station, found: Sequence[Airing | Gap] = (), *, join_up_to: int = 0
     ) -> None:
         """Commit events together with how far the station is settled, so a kill parts neither.
 
         An airing is joined to an earlier hearing of the same play whose id is up to `join_up_to`.
         """
         kinds = []
-        with self.transaction(durable=bool(events) or station.url is None) as connection:
+        is_news = any(not isinstance(event, Silence) for event in found)
+        is_edit = station.url is None or station.is_paused
+        with self.transaction(durable=is_news or is_edit) as connection:
             write_station(connection, station)
-            for given in events:
-                event = _new_part(connection, station, given) if isinstance(given, Gap) else given
-                if event is None:
-                    continue
-                row = event_row(event) | {"query": station.name}
-                if isinstance(event, Airing) and self._join(connection, station, row, join_up_to):
-                    continue
-                event_id = insert_event(connection, station.id, row)
-                kinds.append(row["verdict"] or GAP)
-                self._post(connection, event_id)
-                if isinstance(event, Airing):
-                    self._keep_excerpt(connection, event_id, event._excerpt)
+            first_id = self._comparable_from(connection)
+            for event in found:
+                if isinstance(event, Silence):
+                    kinds += [SILENCE] * events.extend_silence(connection, station, event)
+                elif isinstance(event, Airing):
+                    kinds += self._add_airing(connection, station, event, (first_id, join_up_to))
+                elif gap := events.new_part(connection, station, event, first_id):
+                    row = event_row(gap) | {"query": station.name}
+                    self._post(connection, insert_event(connection, station.id, row))
+                    kinds.append(GAP)
         self.written.update((station.name, kind) for kind in kinds)
 
-    def _join(self, connection: sqlite3.Connection, station: Station, row: Row, up_to: int) -> bool:
-        earliest = round(1000 * (joining.origin(row) - joining.CLOCK_ERROR_SECONDS))
-        latest = _ms(row["utc_end"]) + round(1000 * joining.CLOCK_ERROR_SECONDS)
-        candidates = connection.execute(
-            "SELECT id, record FROM events INDEXED BY by_reference_id WHERE reference_id = ? "
-            "AND start_ms BETWEEN ? AND ? AND station_id = ? AND id <= ?",
-            (row["reference_id"], earliest, latest, station.id, up_to),
-        ).fetchall()
-        for event_id, record in candidates:
-            if joining.is_same_play(logged := json.loads(record), row):
-                if (joined := joining.join(logged, row)) is not logged:
-                    connection.execute(
-                        "UPDATE events SET (kind, start_ms, end_ms, reference, reference_id, "
-                        "record) = (?, ?, ?, ?, ?, ?), revision = revision + 1 WHERE id = ?",
-                        (*_columns(joined), event_id),
-                    )
+    def strike(self, event_id: int, note: str | None) -> bool:
+        """Strike a row out, or with None put it back. Says whether there is such a row."""
+        with self.transaction() as connection:
+            found = connection.execute(
+                "SELECT kind, struck FROM events WHERE id = ?", (event_id,)
+            ).fetchone()
+            if found and found[1] != note:
+                connection.execute(
+                    "UPDATE events SET struck = ?, revision = revision + 1 WHERE id = ?",
+                    (note, event_id),
+                )
+                if found[0] != SILENCE:
                     self._post(connection, event_id)
-                return True
-        return _is_fragment(connection, station, row, up_to)
+        return found is not None
+
+    def _comparable_from(self, connection: sqlite3.Connection) -> int:
+        """After the clock steps back, an event at the same time of day is not the same event."""
+        before, self._clock_offset = self._clock_offset, time.time() - time.monotonic()
+        if self._clock_offset < before - _CLOCK_STEP_SECONDS:
+            self._first_comparable = events.last_id(connection) + 1
+        return self._first_comparable
+
+    def _add_airing(
+        self, connection: sqlite3.Connection, station: Station, airing: Airing, ids: tuple[int, int]
+    ) -> list[str]:
+        """Its verdict, if it made a new row."""
+        row = event_row(airing) | {"query": station.name}
+        if earlier := events.same_play(connection, station, row, ids):
+            event_id, logged = earlier
+            if (joined := joining.join(logged, row)) is not logged:
+                events.revise(connection, event_id, joined)
+                self._post(connection, event_id)
+            return []
+        if events.is_fragment(connection, station, row, ids):
+            return []
+        event_id = insert_event(connection, station.id, row)
+        self._post(connection, event_id)
+        self._keep_excerpt(connection, event_id, airing._excerpt)
+        return [airing.verdict]
 
     def _post(self, connection: sqlite3.Connection, event_id: int) -> None:
         if self._posting:
@@ -161,53 +183,3 @@ class LogWriter:
             connection.execute("DELETE FROM excerpts WHERE event_id = ?", (oldest,))
             total -= size
         connection.execute("UPDATE totals SET excerpt_bytes = ?", (total,))
-
-
-def insert_event(connection: sqlite3.Connection, station_id: int, row: Row) -> int:
-    inserted = connection.execute(
-        "INSERT INTO events VALUES (NULL, 1, ?, ?, ?, ?, ?, ?, ?)", (station_id, *_columns(row))
-    )
-    assert inserted.lastrowid is not None
-    return inserted.lastrowid
-
-
-def _columns(row: Row) -> tuple[object, ...]:
-    return (
-        row["verdict"] or GAP,
-        _ms(row["utc_start"]),
-        _ms(row["utc_end"]),
-        row["reference"] and printable(row["reference"]),  # SQLite refuses undecodable names.
-        row["reference_id"],
-        json.dumps(row, separators=(",", ":")),
-    )
-
-
-def _ms(iso_time: str) -> int:
-    return to_ms(datetime.fromisoformat(iso_time))
-
-
-def _is_fragment(connection: sqlite3.Connection, station: Station, row: Row, up_to: int) -> bool:
-    """Heard again from its middle, a logged airing may pass for another version of its spot."""
-    if row["verdict"] == "whole":
-        return False
-    holders = connection.execute(
-        "SELECT 1 FROM events INDEXED BY by_end WHERE end_ms >= ? AND start_ms <= ? "
-        "AND station_id = ? AND kind != ? AND id <= ?",
-        (_ms(row["utc_end"]) - _EDGE_MS, _ms(row["utc_start"]), station.id, GAP, up_to),
-    )
-    return holders.fetchone() is not None
-
-
-def _new_part(connection: sqlite3.Connection, station: Station, gap: Gap) -> Gap | None:
-    """Gaps never overlap, although buffered sound is dated early and a recording is read again."""
-    if gap.utc_start is None or gap.utc_end is None:
-        return None
-    last = connection.execute(
-        "SELECT end_ms FROM events WHERE kind = ? AND station_id = ? "
-        "ORDER BY start_ms DESC, id DESC LIMIT 1",
-        (GAP, station.id),
-    ).fetchone()
-    if last and to_ms(gap.utc_end) <= last[0]:
-        return None
-    start = max(gap.utc_start, from_ms(last[0])) if last else gap.utc_start
-    return replace(gap, utc_start=start, utc_end=max(start, gap.utc_end))

@@ -80,7 +80,7 @@ def timeline(service: Served, minutes: Annotated[int, Query(ge=1, le=7 * 24 * 60
     now = datetime.now(UTC)
     with database.reading(service.log.file) as connection:
         start = now - timedelta(minutes=minutes)
-        rows = reading.overlapping(connection, start, now, _TIMELINE_EVENTS)
+        rows = reading.overlapping(connection, start, now)[-_TIMELINE_EVENTS:]
     items = [{field: row[field] for field in _TIMELINE_FIELDS} for row in rows]
     return Json({"items": items, "now": iso_time(now), "is_cut": len(rows) == _TIMELINE_EVENTS})
 

@@ -71,6 +71,7 @@ class Event(Match):
     id: int
     revision: int = Field(description="Rises when more of the airing is heard after a gap.")
     excerpt: str | None = Field(description="The address of a few seconds of it, as MP3.")
+    struck: str | None = Field(description="The note of whoever struck it out.")
 
 
 class NewStation(BaseModel):
