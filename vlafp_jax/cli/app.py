@@ -36,6 +36,7 @@ _COMMANDS = (
     "merge",
     "upgrade",
     "verify",
+    "backup",
 )
 _EXAMPLE = """\
 vlafp index spots.vlafp spots/

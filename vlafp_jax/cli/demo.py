@@ -81,28 +81,29 @@ def _demonstrate(folder: Path, console: Console) -> None:
 def _serve(folder: Path, console: Console, *, port: int | None) -> None:
     from vlafp_jax.api import Catalog
     from vlafp_jax.demo.broadcast import SPOTS, write_demo
-    from vlafp_jax.demo.live import playing
-    from vlafp_jax.server.running import open_server
+    from vlafp_jax.demo.live import ADVERTISERS, playing
+    from vlafp_jax.server.demonstration import log_the_past
     from vlafp_jax.server.settings import Settings
 
     console.note(f"Synthesising {len(SPOTS)} spots, and stations that play them")
-    truths = write_demo(folder)
-    with Catalog.create(folder / "spots.vlafp") as catalog:
+    truths, path = write_demo(folder), folder / "spots.vlafp"
+    with Catalog.create(path) as catalog:
         catalog.index(folder / "spots")
-    settings = Settings() if port is None else Settings(port=port)
-    with (
-        playing(folder, truths) as addresses,
-        open_server(folder / "spots.vlafp", settings) as server,
-        server.stopping_on_signals(),
-    ):
-        stations = [server.service.stations.add(*each) for each in addresses.items()]
-        console.note(f"Serving the demo at {server.url} until Ctrl-C")
-        console.note(f"To identify there: {folder / 'clip.wav'}")
-        console.note(f"To check, with a tolerance of 0.1 minutes: {folder / 'schedule.csv'}")
-        _open_browser(server.url)
-        serve.run_for_good(server)
-        for station in stations:  # Their addresses end with this process.
-            server.service.stations.remove(station["id"])
+        for name, advertiser in ADVERTISERS.items():
+            catalog.set_metadata(name, {"advertiser": advertiser})
+        heard = [*catalog.monitor(folder / "broadcast.wav")]
+    with playing(folder, truths) as live:
+        log_the_past(path, live, heard)
+        with serve.opened(path, Settings() if port is None else Settings(port=port)) as server:
+            stations = [server.service.stations.add(*each) for each in live.addresses.items()]
+            console.note("The last hour's log repeats one pass over their loop; the rest is live")
+            console.note(f"Serving the demo at {server.url} until Ctrl-C")
+            console.note(f"To identify there: {folder / 'clip.wav'}")
+            console.note(f"To check there: {folder / 'schedule.csv'}")
+            _open_browser(server.url)
+            serve.run_for_good(server)
+            for station in stations:  # Their addresses end with this process.
+                server.service.stations.remove(station["id"])
 
 
 def _open_browser(url: str) -> None:

@@ -6,7 +6,8 @@ Runs until Ctrl-C or SIGTERM. The stations and the log are kept in CATALOG/serve
 import gc
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,13 +19,14 @@ from vlafp_jax.output.text import counted
 
 if TYPE_CHECKING:
     from vlafp_jax.server.running import Server
+    from vlafp_jax.server.settings import Settings
 
 EXAMPLE = """\
 vlafp serve spots.vlafp
 vlafp serve spots.vlafp --port 8080 --webhook https://example.org/airings"""
 
 _OBJECTS_BETWEEN_COLLECTIONS = 700  # Python's own default
-_EXTRA_MODULES = ("fastapi", "uvicorn", "python_multipart", "prometheus_client")
+_EXTRA_MODULES = ("fastapi", "uvicorn", "python_multipart", "prometheus_client", "httpx")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -50,6 +52,11 @@ def configure(parser: ArgumentParser) -> None:
         "--webhook",
         metavar="URL",
         help="post each airing and gap there, signed with $VLAFP_WEBHOOK_SECRET or a stored secret",
+    )
+    parser.add_argument(
+        "--webhook-events",
+        action="store_true",
+        help="also post at once when a station is down, silent or back",
     )
     options.add_threshold(parser)
     parser.add_argument(
@@ -94,6 +101,7 @@ def run(arguments: Namespace, console: Console) -> None:
         "allowed_hosts": tuple(name.lower() for name in arguments.allow_host),
         "webhook": arguments.webhook,
         "webhook_secret": os.environ.get("VLAFP_WEBHOOK_SECRET"),
+        "webhook_events": arguments.webhook_events,
         "threshold": arguments.threshold,
         "upload_mb": arguments.max_upload,
         "excerpts_mb": arguments.max_excerpts,
@@ -102,17 +110,34 @@ def run(arguments: Namespace, console: Console) -> None:
     settings = Settings(**{name: value for name, value in given.items() if value is not None})
 
     from vlafp_jax.jobs.indexing import create_store
-    from vlafp_jax.server.running import open_server
-    from vlafp_jax.server.webhook import SECRET_FILE
+    from vlafp_jax.server.log.database import SECRET_FILE
 
     if arguments.create:
         create_store(arguments.catalog, None).close()
-    with open_server(Path(arguments.catalog), settings) as server, server.stopping_on_signals():
+    with opened(Path(arguments.catalog), settings) as server:
         stations = counted(len(server.service.stations.rows()), "station")
-        console.note(f"Serving {arguments.catalog} at {server.url} with {stations}; Ctrl-C stops")
-        if settings.webhook and not settings.webhook_secret:
-            console.note(f"The webhook's secret is in {server.service.log.folder / SECRET_FILE}")
+        where = f"{arguments.catalog} at {server.url}"
+        with suppress(OSError):  # A full disk under standard error is no reason not to listen.
+            console.note(f"Serving {where} with {stations}; Ctrl-C stops")
+            if settings.webhook and not settings.webhook_secret:
+                secret = server.service.log.folder / SECRET_FILE
+                console.note(f"The webhook's secret is in {secret}")
         run_for_good(server)
+
+
+@contextmanager
+def opened(catalog: Path, settings: "Settings") -> Iterator["Server"]:
+    from vlafp_jax.server.messages import logging_to_standard_error
+    from vlafp_jax.server.running import open_server
+
+    servers: list[Server] = []  # Stations may have something to say before it is open.
+    with (
+        logging_to_standard_error(lambda: servers[0].service.stations.rows() if servers else []),
+        open_server(catalog, settings) as server,
+        server.stopping_on_signals(),
+    ):
+        servers.append(server)
+        yield server
 
 
 def run_for_good(server: "Server") -> None:

@@ -1,11 +1,14 @@
 """The demonstration's broadcast as live stations, with a clip and a schedule to try on them."""
 
 import csv
+import math
 import wave
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +16,32 @@ from vlafp_jax.demo.broadcast import SAMPLE_RATE, SPOTS, Truth, write_wav
 from vlafp_jax.demo.station import Loop, on_air
 
 STATIONS = {"Demo FM": 5, "Demo AM": 55}  # how many seconds into the broadcast each starts
-_BOOKED_SECONDS = 600
+ADVERTISERS = {
+    "bakery.wav": "Corner Bakery",
+    "car-dealer.wav": "Motor Mile",
+    "travel.wav": "Far Away Travel",
+    "winter-sale.wav": "Motor Mile",
+}
+PAST_SECONDS = 3600
+_BOOKED = (-40 * 60, -20 * 60)  # clear of both ends of the past, by more than the usual tolerance
 _CLIP_SECONDS = 5
 
 
+class Live(NamedTuple):
+    addresses: dict[str, str]  # by station
+    began: float  # POSIX time
+    samples: np.ndarray  # of one turn of the loop
+
+    def turns(self, station: str) -> list[float]:
+        """The POSIX times at which the loop would have begun there, had it played in the past."""
+        length = len(self.samples) / SAMPLE_RATE
+        turns = range(-math.ceil(PAST_SECONDS / length) - 1, 1)
+        return [self.began - STATIONS[station] + turn * length for turn in turns]
+
+
 @contextmanager
-def playing(folder: Path, truths: Sequence[Truth]) -> Iterator[dict[str, str]]:
-    """Each station's address, while they play. Also writes `clip.wav` and `schedule.csv`."""
+def playing(folder: Path, truths: Sequence[Truth]) -> Iterator[Live]:
+    """Also writes `clip.wav`, and a `schedule.csv` for the hour before they began."""
     with wave.open(str(folder / "broadcast.wav")) as file:
         data = file.readframes(file.getnframes())
     samples = np.frombuffer(data, np.int16) / 32768
@@ -27,23 +49,27 @@ def playing(folder: Path, truths: Sequence[Truth]) -> Iterator[dict[str, str]]:
     clip = samples[first : first + _CLIP_SECONDS * SAMPLE_RATE]
     write_wav(folder / "clip.wav", clip, SAMPLE_RATE)
     with on_air(Loop.of_pcm(data, SAMPLE_RATE)) as air:
-        _write_schedule(folder / "schedule.csv", truths, len(samples) / SAMPLE_RATE, air.began)
-        yield {name: f"{air.address}/{ahead}" for name, ahead in STATIONS.items()}
+        addresses = {name: f"{air.address}/{ahead}" for name, ahead in STATIONS.items()}
+        live = Live(addresses, air.began, samples)
+        _write_schedule(folder / "schedule.csv", truths, live)
+        yield live
 
 
-def _write_schedule(path: Path, truths: Sequence[Truth], length: float, began: float) -> None:
-    """What the stations will play, and one booking of the spot that never airs."""
+def _write_schedule(path: Path, truths: Sequence[Truth], live: Live) -> None:
+    """A daypart with what the stations played in it, and two plays of the spot that never airs."""
     (unaired,) = SPOTS.keys() - {truth.name for truth in truths}
-    bookings = [(15.0, unaired, next(iter(STATIONS)))] + [
-        (start, truth.name, station)
-        for station, ahead in STATIONS.items()
-        for turn in range(int(_BOOKED_SECONDS / length) + 1)
+    first, last = (60 * ((live.began + ago) // 60) for ago in _BOOKED)
+    counts = Counter(
+        (truth.name, station)
+        for station in STATIONS
+        for zero in live.turns(station)
         for truth in truths
-        if 0 < (start := turn * length + truth.start - ahead) < _BOOKED_SECONDS
-    ]
+        if first <= zero + truth.start < last
+    )
+    counts[unaired, next(iter(STATIONS))] = 2
+    start, end = (datetime.fromtimestamp(each, UTC) for each in (first, last))
+    when = [f"{start:%Y-%m-%d}", f"{start:%H:%M}-{end:%H:%M}", "UTC"]
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["spot", "station", "time"])
-        for start, spot, station in sorted(bookings):
-            moment = datetime.fromtimestamp(round(began + start), UTC)
-            writer.writerow([spot, station, moment.isoformat()])
+        writer.writerow(["spot", "station", "count", "date", "time", "timezone"])
+        writer.writerows([*booking, count, *when] for booking, count in sorted(counts.items()))

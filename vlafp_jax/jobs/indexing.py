@@ -1,7 +1,7 @@
 """Adding files to a catalogue."""
 
 import threading
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from typing import Any
 
@@ -76,6 +76,24 @@ def prepare_file(
     stamp = FileStamp.of(path)
     with closing(_reference_parts(engine, path, cancel)) as parts:
         return adding.prepare(codec, parts, path=path, stamp=stamp, tags=read_tags(path))
+
+
+def prepare_with_progress(
+    engine: Engine,
+    codec: Codec,
+    path: str,
+    cancel: threading.Event,
+    on_progress: Callable[[float], object],
+) -> adding.Prepared:
+    """Like `prepare_file`, telling how many of its seconds are done."""
+
+    def told(part: Fingerprints) -> Fingerprints:
+        on_progress(part.duration)
+        return part
+
+    stamp = FileStamp.of(path)
+    with closing(_reference_parts(engine, path, cancel)) as parts:
+        return adding.prepare(codec, map(told, parts), path=path, stamp=stamp, tags=read_tags(path))
 
 
 def index_files(

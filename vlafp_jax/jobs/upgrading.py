@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vlafp_jax.catalog import FileStamp, Store, replacing
+from vlafp_jax.catalog import FileStamp, Store, replacing, uploads
 from vlafp_jax.catalog.descriptions import StrPath
 from vlafp_jax.catalog.storage import adding, database, rows
 from vlafp_jax.errors import AudioError, CatalogError
@@ -70,6 +70,7 @@ def upgrade(
         if is_done and not (store.path / STAGING_FOLDER).exists():
             return Outcome(0, [], has_changed=False)
         with _alone(store.path):
+            uploads.relocate(store)
             outcome = _upgrade(store, weights, drop_missing, on_progress)
             shutil.rmtree(store.path / STAGING_FOLDER, ignore_errors=True)
     with Store.open(path) as store:

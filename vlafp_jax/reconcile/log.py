@@ -120,6 +120,8 @@ class Log:
 
     def add(self, row: Row) -> None:
         scan, event = self._scan(row.get("scan")), row.get("event")
+        if row.get("struck") or event == "silence":  # In dead air the station was being heard.
+            return
         if event in ("searched", "dropped"):
             scan.changes[str(row["reference_id"])].append(
                 (int(row["edition"]), event == "searched")

@@ -42,7 +42,7 @@ def gather(
     wanted: defaultdict[str, set[Span]] = defaultdict(set)
     for cut in (cut for pair in cuts.values() for cut in pair if isinstance(cut, tuple)):
         wanted[cut[0]].add(cut[1])
-    sounds = {path: _cut(path, spans) for path, spans in wanted.items()}
+    sounds = {path: cut_out(path, spans) for path, spans in wanted.items()}
 
     def sound(cut: tuple[str, Span] | bytes) -> bytes:
         return cut if isinstance(cut, bytes) else sounds[cut[0]].get(cut[1], b"")
@@ -75,7 +75,7 @@ def _aired(airing: Heard, start: float) -> tuple[str, Span] | None:
     return None
 
 
-def _cut(path: str, spans: Iterable[Span]) -> dict[Span, bytes]:
+def cut_out(path: str, spans: Iterable[Span]) -> dict[Span, bytes]:
     """In one pass from the file's start, which is how the log's times were counted."""
     waiting, sounds = sorted(spans, key=lambda span: -span[1]), {}
     recent, samples = RecentAudio(_RATE), 0

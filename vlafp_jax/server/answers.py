@@ -24,13 +24,15 @@ def refusal(error: HTTPException) -> Response:
     return Json({"detail": error.detail}, error.status_code, error.headers)
 
 
-def paged(request: Request, items: Sequence[Row], cursor: object | None = None) -> Response:
+def paged(
+    request: Request, items: Sequence[Row], cursor: object | None = None, **more: object
+) -> Response:
     """`next` is the address of the following page, with the same filters."""
     following = None
     if cursor is not None:
         url = request.url.include_query_params(cursor=cursor)
         following = f"{url.path}?{url.query}"
-    return Json({"items": items, "next": following})
+    return Json({"items": items, "next": following, **more})
 
 
 def wants_csv(request: Request, format: str | None) -> bool:

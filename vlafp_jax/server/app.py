@@ -11,18 +11,15 @@ from fastapi.security import HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.exceptions import HTTPException
 
-from vlafp_jax.errors import CatalogError, VlafpError, WeightsError
+from vlafp_jax.errors import VlafpError
 from vlafp_jax.output.text import printable
 from vlafp_jax.server.answers import Json, refusal
 from vlafp_jax.server.guards import Guards
-from vlafp_jax.server.log import database
 from vlafp_jax.server.metrics import Measured, make_registry
-from vlafp_jax.server.routes import airings, models, references, schedules, stations
+from vlafp_jax.server.routes import airings, jobs, models, overview, references, schedules, stations
+from vlafp_jax.server.routes.common import as_refusal
 from vlafp_jax.server.service import Service
-from vlafp_jax.server.stations.roster import NameTakenError, RosterFullError
 
-# Any other error of the library's is a fault in the request: 422.
-_STATUSES = {NameTakenError: 409, RosterFullError: 429, CatalogError: 503, WeightsError: 503}
 # Spelled out, because some systems' own tables are wrong about scripts.
 _MEDIA_TYPES = {
     ".html": "text/html",
@@ -44,7 +41,7 @@ def make_app(service: Service, workers: Executor) -> FastAPI:
     )
     app.state.service, app.state.workers = service, workers
     described = [Depends(HTTPBearer(auto_error=False))] if service.settings.token else []
-    for module in (references, stations, airings, schedules):
+    for module in (references, jobs, stations, airings, overview, schedules):
         app.include_router(
             module.router,
             prefix="/api/v1",
@@ -66,12 +63,8 @@ def _add_status_routes(app: FastAPI, service: Service) -> None:
     @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz", tags=["status"])
     def health() -> Response:
-        """200 while the catalogue can be read and the log written. Stations may still be down."""
-        try:
-            with database.reading(service.log.file):
-                is_well = not (service.trouble or service.log.is_failing)
-        except CatalogError:
-            is_well = False
+        """200 while the catalogue, the log and every thread work. Stations may still be down."""
+        is_well = not service.problems()
         return Json({"status": "ok" if is_well else "failing"}, 200 if is_well else 503)
 
     @app.get("/metrics", tags=["status"], response_class=Response)
@@ -116,9 +109,4 @@ async def _refuse(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         faults = (_fault(each["loc"], each["msg"]) for each in error.errors()[:5])
         error = HTTPException(422, f"{'; '.join(faults)}; see /api/v1/openapi.json")
-    elif isinstance(error, OSError):
-        error = HTTPException(503, f"the server's disk failed ({error.strerror}); check its space")
-    elif not isinstance(error, HTTPException):
-        statuses = (status for kind, status in _STATUSES.items() if isinstance(error, kind))
-        error = HTTPException(next(statuses, 422), str(error))
-    return refusal(error)
+    return refusal(as_refusal(error))

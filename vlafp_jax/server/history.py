@@ -1,19 +1,23 @@
 """A served catalogue's log, as `reconcile` takes it. This needs no web framework."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
-from vlafp_jax.catalog import Store
+from vlafp_jax.catalog import Reference, Store
 from vlafp_jax.reconcile import Log
 from vlafp_jax.reconcile.log import Heard
 from vlafp_jax.server.log import database, reading, searched
 from vlafp_jax.server.log.stations import read_stations
 
 
-def read_log(catalog: Path, first: datetime, last: datetime) -> Log:
+def read_log(
+    catalog: Path, first: datetime, last: datetime, references: Sequence[Reference] | None = None
+) -> Log:
     """The airings and gaps that overlap a range. It works while a server is writing more."""
-    with Store.open(catalog) as store:
-        references = store.references()
+    if references is None:
+        with Store.open(catalog) as store:
+            references = store.references()
     with database.reading(database.log_file(catalog)) as connection:
         stations = read_stations(connection)
         rows = reading.overlapping(connection, first, last)

@@ -58,18 +58,24 @@ class _State(Collector):
         unsettled = GaugeMetricFamily(
             "vlafp_station_unsettled_seconds", "How far its log trails now.", labels=["station"]
         )
+        silent = GaugeMetricFamily("vlafp_station_silent", "1 in dead air.", labels=["station"])
+        paused = GaugeMetricFamily("vlafp_station_paused", "1 while paused.", labels=["station"])
         for row in service.stations.rows():
+            silent.add_metric([row["name"]], row["silent"])
+            paused.add_metric([row["name"]], row["health"] == "paused")
             up.add_metric([row["name"]], row["health"] == "listening")
             settled = datetime.fromisoformat(row["settled"]).timestamp()
             unsettled.add_metric([row["name"]], max(0.0, time.time() - settled))
         airings = CounterMetricFamily("vlafp_airings", "Logged.", labels=["station", "verdict"])
         gaps = CounterMetricFamily("vlafp_gaps", "Logged.", labels=["station"])
+        silences = CounterMetricFamily("vlafp_silences", "Logged.", labels=["station"])
         for (station, kind), count in dict(service.log.written).items():
-            if kind == database.GAP:
-                gaps.add_metric([station], count)
+            if kind in database.OUTAGES:
+                (gaps if kind == database.GAP else silences).add_metric([station], count)
             else:
                 airings.add_metric([station, kind], count)
-        yield from (up, unsettled, airings, gaps)
+        yield from (up, silent, paused, unsettled, airings, gaps, silences)
+        yield GaugeMetricFamily("vlafp_jobs", "Unfinished uploads.", len(service.jobs.unfinished()))
         with database.reading(service.log.file) as connection:
             size, waiting = connection.execute(
                 "SELECT excerpt_bytes, (SELECT count(*) FROM outbox) FROM totals"

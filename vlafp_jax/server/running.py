@@ -13,12 +13,24 @@ import uvicorn
 
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.server.app import make_app
+from vlafp_jax.server.connections import MOST_CONNECTIONS, Connection
 from vlafp_jax.server.service import Service
 from vlafp_jax.server.settings import Settings
 from vlafp_jax.threads import usable_cores
 
-_MOST_CONNECTIONS = 500  # beyond which the answer is 503
 _GRACE_SECONDS = 5
+
+
+class _Uvicorn(uvicorn.Server):
+    """Short work gets the grace period to finish in. Long work would only use it up."""
+
+    def __init__(self, config: uvicorn.Config, service: Service) -> None:
+        super().__init__(config)
+        self._service = service
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._service.jobs.cancel_long()
+        await super().shutdown(sockets)
 
 
 class Server:
@@ -34,10 +46,11 @@ class Server:
             lifespan="off",
             ws="none",
             server_header=False,
-            limit_concurrency=_MOST_CONNECTIONS,
+            http=Connection,
+            limit_concurrency=MOST_CONNECTIONS,
             timeout_graceful_shutdown=_GRACE_SECONDS,
         )
-        self._uvicorn = uvicorn.Server(config)
+        self._uvicorn = _Uvicorn(config, service)
 
     def run(self) -> None:
         self._uvicorn.run([self._listener])

@@ -1,32 +1,41 @@
 """Everything that a server keeps running, apart from HTTP."""
 
 import ctypes
-import logging
+import math
 import shutil
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from vlafp_jax.catalog import Store
+import numpy as np
+
+from vlafp_jax.catalog import Store, uploads
 from vlafp_jax.errors import CatalogError
 from vlafp_jax.jobs.engine import Engine
-from vlafp_jax.jobs.identifying import choose_threshold
-from vlafp_jax.server.log import searched
+from vlafp_jax.jobs.identifying import choose_threshold, match_audio
+from vlafp_jax.jobs.inputs import Samples
+from vlafp_jax.records import Match
+from vlafp_jax.server.jobs import Jobs
+from vlafp_jax.server.labels import Labels
+from vlafp_jax.server.log import database, searched
 from vlafp_jax.server.log.stations import Station
 from vlafp_jax.server.log.writing import LogWriter
+from vlafp_jax.server.references.listing import Listing
 from vlafp_jax.server.settings import MEGABYTE, Settings
 from vlafp_jax.server.stations.following import Follower
+from vlafp_jax.server.stations.playing import NowPlaying
 from vlafp_jax.server.stations.roster import Roster, check_address
+from vlafp_jax.server.supervision import Worker, warn
 from vlafp_jax.server.webhook import Webhook, stored_secret
-
-logger = logging.getLogger(__name__)
 
 _REFRESH_SECONDS = 0.5
 _TIDY_SECONDS = 10.0
+_STOPPING_SECONDS = 5.0
 
 
 class Search(NamedTuple):
@@ -41,18 +50,28 @@ class Service:
         self.catalog, self.settings = catalog, settings
         self.threshold = choose_threshold(settings.threshold)
         self.closing = threading.Event()
-        self.uploads = catalog / "uploads"  # the audio of references that came by HTTP
-        self.editing = threading.Lock()  # keeps that folder in step with the catalogue
+        self.uploads = catalog / uploads.FOLDER  # the audio of references that came by HTTP
         self.trouble: str | None = None  # with the catalogue
         self.webhook: Webhook | None = None
+        self.is_index_due = False  # Searches are right without it, only slower.
+        self._workers: list[Worker] = []
+        self._listing: Listing | None = None
+        self._labels: Labels | None = None
+        self._listing_turn, self._tidied = threading.Lock(), time.monotonic()
         if settings.webhook is not None:
             check_address(settings.webhook)
         with ExitStack() as stack:
             self.search = _open(catalog)
             stack.callback(lambda: self.search.store.close())
-            cap = round(settings.excerpts_mb * MEGABYTE)
-            log = LogWriter(catalog, excerpt_bytes=cap, posting=settings.webhook is not None)
-            self.log = stack.enter_context(log)
+            self.log = log = stack.enter_context(
+                LogWriter(
+                    catalog,
+                    excerpt_bytes=round(settings.excerpts_mb * MEGABYTE),
+                    posting=settings.webhook is not None,
+                    posting_alarms=settings.webhook_events,
+                )
+            )
+            uploads.relocate(self.search.store)
             self._noted: object = None  # the catalogue's version
             self._note_references()
             self.scratch = log.folder / "incoming"
@@ -62,12 +81,18 @@ class Service:
                 secret = settings.webhook_secret or stored_secret(log.folder)
                 self.webhook = Webhook(log, settings.webhook, secret)
                 stack.callback(self.webhook.close)
+                self._workers.append(self.webhook.worker)
             self.stations = Roster(log, self._follow, limit=settings.max_stations)
             stack.callback(self.stations.pause)
             self.stations.resume("the server was not running")
-            refresher = threading.Thread(target=self._keep_fresh, daemon=True)
-            refresher.start()
-            stack.callback(refresher.join)
+            self.playing = NowPlaying(self.stations, self._identify)
+            self.jobs = Jobs()
+            stack.callback(self.jobs.close)
+            self._workers += self.jobs.workers
+            self._keep(stack, "the catalogue", self._refresh)
+            self._keep(stack, "the stations' alarms", self._tick)
+            self._keep(stack, "what is playing", self.playing.step)
+            self._keep(stack, "the search index", self._update_index, patience=math.inf)
             stack.callback(self.closing.set)
             self._stack = stack.pop_all()
 
@@ -77,28 +102,79 @@ class Service:
     def __exit__(self, *exception: object) -> None:
         self._stack.close()
 
+    def problems(self) -> list[tuple[str, str]]:
+        """Each part of the server that has failed, and how. A station that is down has not."""
+        followers = (each.worker for each in self.stations.followers().values())
+        found = [(each.name, each.trouble) for each in (*self._workers, *followers)]
+        found.append(("the catalogue", self.trouble))
+        try:
+            with database.reading(self.log.file):
+                remedy = "cannot be written; check the free space and permissions"
+                found.append(("the log", remedy if self.log.is_failing else None))
+        except CatalogError as error:
+            found.append(("the log", str(error)))
+        return [(part, trouble) for part, trouble in found if trouble]
+
+    def listing(self) -> Listing:
+        store = self.search.store
+        with self._listing_turn:
+            if self._listing is None or self._listing.version != (store, store.version):
+                self._listing = Listing(store)
+            return self._listing
+
+    def labels(self) -> Labels:
+        listing = self.listing()
+        with self._listing_turn, database.reading(self.log.file) as connection:
+            if self._labels is None or self._labels.listing is not listing:
+                self._labels = Labels(listing)
+            self._labels.catch_up(connection)
+            return self._labels
+
+    def _keep(
+        self, stack: ExitStack, name: str, step: Callable[[], float], patience: float = 1
+    ) -> None:
+        self._workers.append(worker := Worker(name, step, self.closing, patience=patience))
+        worker.start()
+        stack.callback(worker.join, _STOPPING_SECONDS)
+
     def _follow(self, station: Station, absence: str) -> Follower:
         return Follower(self.log, station, *self.search, threshold=self.threshold, absence=absence)
 
-    def _keep_fresh(self) -> None:
-        """Pick up what other processes do to the catalogue, new weights included."""
-        tidied = time.monotonic()
-        while not self.closing.wait(_REFRESH_SECONDS):
-            if time.monotonic() - tidied >= _TIDY_SECONDS:
-                tidied = time.monotonic()
-                _return_free_memory()
-            self.stations.tick()
+    def _identify(self, samples: np.ndarray) -> list[Match]:
+        engine, store = self.search
+        sound = Samples(samples, engine.sample_rate, "now")
+        return match_audio(engine, store, sound, self.threshold, wide=False)
+
+    def _tick(self) -> float:
+        self.stations.tick()
+        return _REFRESH_SECONDS
+
+    def _update_index(self) -> float:
+        if self.is_index_due:
+            self.is_index_due = False
             try:
-                try:
-                    self.search.store.refresh()
-                except CatalogError:
-                    self._reopen()
-                self._note_references()
-                self.trouble = None
+                self.search.store.update_index()
             except CatalogError as error:
-                if str(error) != self.trouble:
-                    logger.warning("%s", error)
-                self.trouble = str(error)
+                warn(str(error))
+        return _REFRESH_SECONDS
+
+    def _refresh(self) -> float:
+        """Pick up what other processes do to the catalogue, new weights included."""
+        if time.monotonic() - self._tidied >= _TIDY_SECONDS:
+            self._tidied = time.monotonic()
+            _return_free_memory()
+        try:
+            try:
+                self.search.store.refresh()
+            except CatalogError:
+                self._reopen()
+            self._note_references()
+            self.trouble = None
+        except CatalogError as error:
+            if str(error) != self.trouble:
+                warn(str(error))
+            self.trouble = str(error)
+        return _REFRESH_SECONDS
 
     def _note_references(self) -> None:
         """So that no station is blamed for a spot that was not being looked for."""

@@ -16,6 +16,7 @@ class Settings:
     allowed_hosts: tuple[str, ...] = ()
     webhook: str | None = field(default=None, repr=False)
     webhook_secret: str | None = field(default=None, repr=False)
+    webhook_events: bool = False
     threshold: float | None = None
     upload_mb: float = 100
     excerpts_mb: float = 500
@@ -25,6 +26,8 @@ class Settings:
     def __post_init__(self) -> None:
         if self.token and not all("!" <= character <= "~" for character in self.token):
             raise ConfigError("the token must be ASCII without spaces; choose another")
+        if self.webhook_events and self.webhook is None:
+            raise ConfigError("--webhook-events: there is nowhere to post them; add --webhook URL")
         exposed = [name for name in (self.host, *self.allowed_hosts) if not is_loopback(name)]
         if exposed and not self.token:
             raise ConfigError(

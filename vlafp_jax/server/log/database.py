@@ -12,6 +12,7 @@ from vlafp_jax.server.log.schema import APPLICATION_ID, STEPS
 
 FORMAT = len(STEPS)
 GAP, SILENCE = OUTAGES = ("gap", "silence")  # an event's kind is one of these, or a verdict
+SECRET_FILE = "webhook-secret"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _WAIT_SECONDS = 30.0
 

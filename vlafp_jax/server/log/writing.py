@@ -1,5 +1,6 @@
 """The one writer of a catalogue's log."""
 
+import json
 import sqlite3
 import threading
 import time
@@ -15,6 +16,7 @@ from filelock import FileLock, Timeout
 from vlafp_jax.errors import CatalogError
 from vlafp_jax.monitoring.events import Airing, Gap
 from vlafp_jax.output.rows import event_row
+from vlafp_jax.output.text import iso_time
 from vlafp_jax.server.log import database, events, joining
 from vlafp_jax.server.log.database import GAP, SILENCE, from_ms, to_ms
 from vlafp_jax.server.log.events import Silence, insert_event
@@ -24,13 +26,23 @@ _CLOCK_STEP_SECONDS = 2.0
 
 
 class LogWriter:
-    """Shared between threads. With `posting`, each event also waits in the webhook's outbox."""
+    """Shared between threads. With `posting`, each event also waits in the webhook's outbox, and
+    with `posting_alarms` each change in a station's state."""
 
-    def __init__(self, catalog: Path, *, excerpt_bytes: int, posting: bool = False) -> None:
+    def __init__(
+        self,
+        catalog: Path,
+        *,
+        excerpt_bytes: int,
+        posting: bool = False,
+        posting_alarms: bool = False,
+    ) -> None:
         self.folder, self.file = database.served_folder(catalog), database.log_file(catalog)
         self.written: Counter[tuple[str, str]] = Counter()  # by station and kind, since opening
         self.is_failing = False
         self._excerpt_bytes, self._posting = excerpt_bytes, posting
+        self._posting_alarms = posting_alarms
+        self._alarms: dict[int, str | None] = {}  # by station, as far as they are known
         self._lock = threading.Lock()
         self._clock_offset = time.time() - time.monotonic()
         self._first_comparable = 0  # the first id since the clock last stepped back
@@ -103,7 +115,12 @@ class LogWriter:
             return events.last_id(connection)
 
     def record(
-        self, station: Station, found: Sequence[Airing | Gap] = (), *, join_up_to: int = 0
+        self,
+        station: Station,
+        found: Sequence[Airing | Gap] = (),
+        *,
+        join_up_to: int = 0,
+        durable: bool = False,
     ) -> None:
         """Commit events together with how far the station is settled, so a kill parts neither.
 
@@ -111,7 +128,7 @@ class LogWriter:
         """
         kinds = []
         is_news = any(not isinstance(event, Silence) for event in found)
-        is_edit = station.url is None or station.is_paused
+        is_edit = durable or station.url is None or station.is_paused
         with self.transaction(durable=is_news or is_edit) as connection:
             write_station(connection, station)
             first_id = self._comparable_from(connection)
@@ -125,6 +142,29 @@ class LogWriter:
                     self._post(connection, insert_event(connection, station.id, row))
                     kinds.append(GAP)
         self.written.update((station.name, kind) for kind in kinds)
+
+    def alarm(self, station: Station, state: str | None, reason: str | None) -> bool:
+        """Note that it is down, silent or, with None, well. Says whether that is news."""
+        if self._alarms.get(station.id, "unknown") == state:
+            return False
+        with self.transaction(durable=False) as connection:
+            is_news = connection.execute(
+                "UPDATE stations SET alarm = ? WHERE id = ? AND alarm IS NOT ?",
+                (state, station.id, state),
+            ).rowcount
+            if is_news and self._posting_alarms:
+                body = {
+                    "event": f"station_{state or 'back'}",
+                    "station": station.name,
+                    "station_id": station.id,
+                    "utc": iso_time(datetime.now(UTC)),
+                    "reason": reason,
+                }
+                connection.execute(  # It is due before any backlog of airings.
+                    "INSERT INTO outbox (event_id, due, body) VALUES (0, -1, ?)", [json.dumps(body)]
+                )
+        self._alarms[station.id] = state
+        return bool(is_news)
 
     def strike(self, event_id: int, note: str | None) -> bool:
         """Strike a row out, or with None put it back. Says whether there is such a row."""

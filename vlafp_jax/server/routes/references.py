@@ -1,58 +1,94 @@
 """The catalogue's references, and clips to find in them."""
 
+import bisect
 import json
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated
 
 from fastapi import APIRouter, Form, HTTPException, Query, Request, Response, UploadFile
+from fastapi.concurrency import run_in_threadpool
 
 from vlafp_jax.catalog import Reference
 from vlafp_jax.catalog.metadata import checked
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.jobs.identifying import match_audio
-from vlafp_jax.jobs.indexing import add_reference
+from vlafp_jax.jobs.indexing import prepare_with_progress
 from vlafp_jax.output.rows import Row, match_row, reference_row
+from vlafp_jax.reconcile.sounds import cut_out
 from vlafp_jax.server.answers import Json, paged
-from vlafp_jax.server.routes import models
-from vlafp_jax.server.routes.common import (
-    DEFAULT_LIMIT,
-    After,
-    Deadline,
-    Limit,
-    Served,
-    name_of,
-    on_worker,
-    saved,
-)
+from vlafp_jax.server.jobs import Job
+from vlafp_jax.server.references import editing
+from vlafp_jax.server.references.copies import same_sound
+from vlafp_jax.server.references.listing import Sort
+from vlafp_jax.server.routes import common, models
+from vlafp_jax.server.routes.common import DEFAULT_LIMIT, After, Limit, Served, Words
 from vlafp_jax.server.service import Service
 
 router = APIRouter(tags=["references"])
 
+_OPENING = (0.0, 30.0)
 
-@router.get("/references", response_model=models.Page[models.Reference])
+
+@router.get("/references", response_model=models.Counted[models.Reference])
 def list_references(
-    request: Request, service: Served, limit: Limit = DEFAULT_LIMIT, cursor: After = 0
-) -> Response:
-    """Oldest first."""
-    found = service.search.store.references(after=cursor, limit=limit + 1)
-    following = found[limit - 1].id if len(found) > limit else None
-    return paged(request, [*map(_row, found[:limit])], following)
-
-
-@router.post("/references", response_model=models.Reference, status_code=201)
-async def index_reference(
     request: Request,
+    service: Served,
+    limit: Limit = DEFAULT_LIMIT,
+    cursor: After = 0,
+    q: Words = "",
+    sort: Annotated[Sort | None, Query(description="With it, `cursor` counts items.")] = None,
+) -> Response:
+    """Oldest first. `q` searches names and fields."""
+    service.search.store.refresh()
+    found = service.listing().find(q, sort or "oldest")
+    first = cursor if sort else bisect.bisect(found, cursor, key=lambda each: each.id)
+    items, following = found[first : first + limit], None
+    if first + limit < len(found):
+        following = first + limit if sort else items[-1].id
+    return paged(request, [*map(_row, items)], following, total=len(found))
+
+
+@router.post(
+    "/references",
+    response_model=models.Reference,
+    status_code=201,
+    responses={202: {"model": models.Job}},
+)
+async def index_reference(
     service: Served,
     file: UploadFile,
     name: Annotated[str, Form(max_length=500, description="Default: the file's name.")] = "",
     metadata: Annotated[str, Form(description="A JSON object, added to the file's tags.")] = "{}",
+    on_conflict: Annotated[editing.OnConflict, Query(description="Of names.")] = "replace",
+    compare: Annotated[bool, Query(description="Add `same_sound`: others like it.")] = False,
+    background: Annotated[bool, Query(description="Answer at once, with a job.")] = False,
 ) -> Response:
-    """Index a file. One of the same name is replaced, and keeps its id and fields."""
-    fields = _parse_fields(metadata)
-    added = await on_worker(request, lambda: _index(service, file, name or name_of(file), fields))
-    return Json(_row(added), 201)
+    """Index a file. By default one of the same name is replaced, and keeps its id and fields."""
+    fields, name = checked(_parse_fields(metadata)), name or common.name_of(file)
+
+    def work(job: Job) -> Row:
+        (engine, store), path = service.search, str(job.file)
+        recording = prepare_with_progress(
+            engine, store.codec, path, job, lambda seconds: setattr(job, "seconds_done", seconds)
+        )
+        recording = recording._replace(details=recording.details._replace(fields=fields))
+        seconds = recording.row.duration
+        alike = same_sound(engine, store, path, seconds, service.threshold, job) if compare else []
+        if job.is_set():
+            raise CancelledError
+        reference_id = editing.add(store, recording, name, on_conflict)
+        service.is_index_due = True
+        others = [_row(each) for each in alike if each.reference_id != reference_id]
+        return _row(_find(service, reference_id)) | ({"same_sound": others} if compare else {})
+
+    if on_conflict == "fail":
+        await run_in_threadpool(editing.refuse_if_taken, service.search.store, name)
+    job = await run_in_threadpool(common.start_job, service, "index", file, work)
+    if background:
+        return Json(common.job_row(job), 202, {"Location": f"/api/v1/jobs/{job.id}"})
+    return Json(await common.result_of(service, job), 201)
 
 
 @router.get("/references/{id}", response_model=models.Reference)
@@ -60,25 +96,33 @@ def get_reference(service: Served, id: str) -> Response:
     return Json(_row(_find(service, id)))
 
 
+@router.get(
+    "/references/{id}/excerpt",
+    response_class=Response,
+    responses={200: {"content": {"audio/mpeg": {}}}},
+)
+def get_reference_excerpt(service: Served, id: str) -> Response:
+    """Its first 30 s, from the file that was indexed."""
+    reference = _find(service, id)
+    path = reference.path
+    is_at_hand = path and service.search.store.is_current(path)
+    if path and is_at_hand and (sound := cut_out(path, [_OPENING])[_OPENING]):
+        return Response(sound, media_type="audio/mpeg")
+    raise HTTPException(404, f"{reference.name}: its file is gone or has changed; index it again")
+
+
 @router.patch("/references/{id}", response_model=models.Reference)
 def edit_reference(service: Served, id: str, edit: models.ReferenceEdit) -> Response:
     """Airings that are already logged keep the name and the fields that they had."""
-    store, fields = service.search.store, checked(edit.metadata)
-    with service.editing:
-        if edit.name not in (_find(service, id).name, None):
-            store.rename(id, edit.name or "")
-        return Json(_row(store.set_metadata(id, fields)))
+    editing.edit(service.search.store, id, edit.name, checked(edit.metadata))
+    return Json(_row(_find(service, id)))
 
 
 @router.delete("/references/{id}", status_code=204)
 def remove_reference(service: Served, id: str) -> None:
     """Its airings stay in the log."""
-    store = service.search.store
-    with service.editing:
-        reference = _find(service, id)
-        store.remove(id)
-        _discard_upload(service, reference)
-    store.update_index()
+    editing.remove(service.search.store, id)
+    service.is_index_due = True
 
 
 @router.post("/match", response_model=models.Page[models.Match])
@@ -90,32 +134,13 @@ async def match(
 ) -> Response:
     """Every occurrence of a reference in a clip, best first; no items if there is none."""
 
-    def work() -> list[Row]:
+    def work(job: Job) -> list[Row]:
         score = service.threshold if threshold is None else threshold
-        with saved(file, service.scratch) as path:
-            found = match_audio(*service.search, str(path), score, Deadline(service.closing))
-        return [match_row(replace(each, query=name_of(file))) for each in found]
+        found = match_audio(*service.search, str(job.file), score, job)
+        return [match_row(replace(each, query=job.name)) for each in found]
 
-    return paged(request, await on_worker(request, work))
-
-
-def _index(service: Service, file: UploadFile, name: str, fields: dict[str, str]) -> Reference:
-    """The audio is kept, because new weights will need it again."""
-    engine, store = service.search
-    service.uploads.mkdir(exist_ok=True)
-    with saved(file, service.uploads, keep=True) as path, service.editing:
-        replaced = [each for each in store.references() if each.name == name]
-        added = add_reference(engine, store, str(path), name=name, metadata=fields)
-        for reference in replaced:
-            _discard_upload(service, reference)
-    return added
-
-
-def _discard_upload(service: Service, reference: Reference) -> None:
-    """Only the server's own copy: never a file that the user indexed from elsewhere."""
-    if reference.path and Path(reference.path).parent == service.uploads.resolve():
-        with suppress(OSError):
-            Path(reference.path).unlink()
+    job = await run_in_threadpool(common.start_job, service, "match", file, work)
+    return paged(request, await common.result_of(service, job))
 
 
 def _parse_fields(text: str) -> dict[str, str]:
@@ -129,7 +154,7 @@ def _parse_fields(text: str) -> dict[str, str]:
 def _find(service: Service, reference_id: str) -> Reference:
     if reference := service.search.store.reference(reference_id):
         return reference
-    raise HTTPException(404, "there is no reference with that id; GET /api/v1/references has them")
+    raise editing.UnknownReferenceError
 
 
 def _row(reference: Reference) -> Row:

@@ -48,12 +48,14 @@ async def reconcile_schedule(
     columns, aliases = _pairs("column", column), _pairs("station", station)
 
     def work() -> Response:
+        service.search.store.refresh()
+        references = [*service.listing().by_id.values()]
         schedule = reconcile.parse_schedule(
             file.file.read(),
             name_of(file),
             timezone=timezone,
             date_order=date_order,
-            known=read_log(service.catalog, ALWAYS[0], ALWAYS[0]),  # for its names
+            known=read_log(service.catalog, ALWAYS[0], ALWAYS[0], references),  # for its names
             columns=columns,
             encoding=encoding,
             aliases=aliases,
@@ -61,7 +63,7 @@ async def reconcile_schedule(
         )
         checked = reconcile.check(
             schedule,
-            read_log(service.catalog, *reconcile.window(schedule.bookings, tolerance)),
+            read_log(service.catalog, *reconcile.window(schedule.bookings, tolerance), references),
             tolerance_minutes=tolerance,
             aliases=aliases,
             versions=versions_in(service.search.store),

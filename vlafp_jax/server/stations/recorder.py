@@ -13,7 +13,10 @@ from vlafp_jax.server.log.database import from_ms, to_ms
 from vlafp_jax.server.log.stations import ClosingGap, Station
 from vlafp_jax.server.log.writing import LogWriter
 from vlafp_jax.server.stations.seam import Seam
+from vlafp_jax.server.stations.silence import DeadAir
 from vlafp_jax.server.stations.spool import Spool
+
+UNCONFIRMED = "its address gives a recording, not a live stream"
 
 _SETTLE_EVERY_SECONDS = 2.0
 _EXCERPT_SECONDS = 5.0
@@ -34,6 +37,7 @@ class Recorder:
         self.station = station  # as last committed
         self.last_heard: datetime | None = None
         self.is_hearing = False
+        self.dead_air = DeadAir(sample_rate)
         self._log, self._rate = log, sample_rate
         folder = log.folder / "unsettled" / str(station.id)
         self._spool = Spool(folder, sample_rate)
@@ -89,9 +93,35 @@ class Recorder:
         self._commit(replace(self.station, source="finished"))
         self.explain("its recording had ended")
 
+    def open_gap(self, now: datetime, reason: str = "") -> Gap | None:
+        """From where it was last heard until now, with all its causes and the latest."""
+        station = self.station
+        seconds, causes = (now - station.settled).total_seconds(), station.unheard_because or ""
+        causes = causes if reason in causes else f"{causes}; {reason}".lstrip("; ")
+        is_brief = seconds < (0 if causes else _CONNECTING_SECONDS)
+        if is_brief or station.source in ("recording", "finished"):
+            return None
+        span = (station.settled_seconds, station.settled_seconds + seconds)
+        return Gap(station.name, *span, station.settled, now, causes or "no audio arrived")
+
+    def rename(self, name: str) -> None:
+        self._log.record(renamed := replace(self.station, name=name), durable=True)
+        self.station = renamed
+
+    def change(self, station: Station, absence: str) -> None:
+        """While it is not followed. An outage that this cuts short is logged with its own cause."""
+        if self.station.unheard_because is None:  # Its unsettled sound is judged when it resumes.
+            self._log.record(station, durable=True)
+            self.station = station
+        elif gap := self.open_gap(now := datetime.now(UTC)):
+            ended = replace(station, settled=now, settled_seconds=gap.query_end)
+            self._commit(replace(ended, unheard_because=absence), gap)
+        else:
+            self._commit(replace(station, unheard_because=absence))
+
     def remove(self) -> None:
-        station = replace(self.station, url=None, unheard_because="the station was removed")
-        self._commit(station)
+        self.station = replace(self.station, unheard_because=self.station.unheard_because or "")
+        self.change(replace(self.station, url=None, is_paused=False), "the station was removed")
         self._seam.forget()
         self._spool.clear()
 
@@ -109,6 +139,8 @@ class Recorder:
                 self._begin(heard, zero)
             self._spool.append(heard.samples, heard.seconds)
             self.last_heard = datetime.now(UTC)
+            if heard.live:
+                self.dead_air.feed(heard.samples, heard.seconds)
             if self.station.closing_gap:
                 self._follow_burst(heard, zero)
         self._heard_seconds = heard.seconds
@@ -121,6 +153,8 @@ class Recorder:
         station, seconds = self.station, heard.seconds - len(heard.samples) / self._rate
         if station.source == "stream" and not heard.live:  # such as an apology, or an old playlist
             raise AudioError("its address gives a recording, and no longer a stream")
+        if station.source == "asking" and not heard.live:
+            raise AudioError(UNCONFIRMED)
         gap = ClosingGap(
             station.settled_seconds,
             seconds,
@@ -139,7 +173,7 @@ class Recorder:
         )
         self._join_up_to = self._log.last_id()
         self._log.record(begun)
-        self.station, self.is_hearing = begun, True
+        self.station, self.is_hearing, self.dead_air = begun, True, DeadAir(self._rate)
         self._burst_seconds, self._settle_due = heard.seconds, 0.0
 
     def _follow_burst(self, heard: Heard, zero: datetime) -> None:
@@ -174,7 +208,9 @@ class Recorder:
         if (gap := station.closing_gap) and station.source == "stream":
             self._seam.find(gap.end_seconds, (from_ms(gap.start_ms) - zero).total_seconds())
         dated = [*filter(None, (self._seam.date(airing, zero) for airing in self._airings))]
-        self._commit(station, *map(self._with_excerpt, dated))
+        silences = self.dead_air.due(station.name, zero) if self.is_hearing else []
+        self._commit(station, *map(self._with_excerpt, dated), *silences)
+        self.dead_air.saved()
         self._airings, self._unsaved = [], None
         self._settle_due = time.monotonic() + _SETTLE_EVERY_SECONDS
         if is_end:

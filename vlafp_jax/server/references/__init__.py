@@ -1,0 +1,1 @@
+"""The catalogue as the server uses it: listed, searched and edited."""
