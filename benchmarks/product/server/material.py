@@ -33,6 +33,8 @@ class Config:
     pairs: int = 200  # of timings, for each ratio
     rows: int = 1_000_000
     few_rows: int = 1000
+    references: int = 5000  # behind the page's views
+    openings: int = 15  # of each view
     kills: int = 20
     killed_stations: int = 4
     uptime_seconds: tuple[float, float] = (2.0, 22.0)

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ class Client:
     """A new connection for each request, as `curl` makes."""
 
     def __init__(self, port: int) -> None:
-        self._port = port
+        self._port, self.url = port, f"http://127.0.0.1:{port}"
 
     def send(self, path: str, body: bytes | None = None, kind: str = "application/json") -> bytes:
         link = http.client.HTTPConnection("127.0.0.1", self._port, timeout=_PATIENCE_SECONDS)
@@ -62,11 +62,15 @@ class Client:
         return time.time()
 
 
+def serving(catalog: Path, *flags: str) -> AbstractContextManager[tuple[subprocess.Popen, Client]]:
+    return running(catalog, "serve", str(catalog), *flags)
+
+
 @contextmanager
-def serving(catalog: Path, *flags: str) -> Iterator[tuple[subprocess.Popen, Client]]:
+def running(folder: Path, *arguments: str) -> Iterator[tuple[subprocess.Popen, Client]]:
     """The process is stopped gently at the end, unless it has been killed."""
-    messages = catalog.with_suffix(".stderr")
-    command = [sys.executable, "-m", "vlafp_jax", "serve", str(catalog), "--port", "0", *flags]
+    messages = folder.with_suffix(".stderr")
+    command = [sys.executable, "-m", "vlafp_jax", *arguments, "--port", "0"]
     with messages.open("w") as file, subprocess.Popen(command, stderr=file) as process:
         try:
             while not (port := re.search(r" at http://127.0.0.1:(\d+) ", messages.read_text())):

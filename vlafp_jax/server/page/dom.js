@@ -1,5 +1,7 @@
 // Building the page. Strings only ever become text nodes, so no name can turn into markup.
 
+import { colourOf } from "./text.js";
+
 export function make(tag, properties = {}, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
   element.append(...children.filter((child) => child));
@@ -8,9 +10,20 @@ export function make(tag, properties = {}, ...children) {
 
 export const badge = (kind, text = kind) => make("span", { className: `badge ${kind}` }, text);
 export const note = (text, className = "") => text && make("small", { className }, text);
+export const link = (href, ...children) => make("a", { href }, ...children);
+export const swatch = (name) => colourOf(name, make("i", { className: "swatch" }));
+export const option = (value) => make("option", { value }, value);
 
 export const lightButton = (text, subject, onclick) =>
   make("button", { type: "button", className: "light", ariaLabel: `${text} ${subject}`, onclick }, text);
+
+export const lightLink = (text, subject, href) => make("a", { className: "light", ariaLabel: `${text} of ${subject}`, href }, text);
+
+export function labelled(fields) {
+  const pairs = Object.entries(fields).filter(([, value]) => value);
+  const pair = ([name, value]) => make("span", {}, `${name.replaceAll("_", " ")} `, make("b", {}, value));
+  return pairs.length > 0 && make("small", { className: "pairs" }, ...pairs.map(pair));
+}
 
 // `label` names the column on a phone, where tables have no header.
 export function cell(className, label, ...children) {
@@ -25,75 +38,39 @@ export function sync(parent, items, build, identify = JSON.stringify) {
   const wanted = new Set(keys);
   for (const child of [...parent.children]) if (!wanted.has(child.key)) child.remove();
   const kept = new Map([...parent.children].map((child) => [child.key, child]));
+  let next = parent.firstElementChild;
   items.forEach((item, index) => {
     const child = kept.get(keys[index]) ?? Object.assign(build(item), { key: keys[index] });
-    if (parent.children[index] !== child) parent.insertBefore(child, parent.children[index] ?? null);
+    if (child === next) next = next.nextElementSibling;
+    else parent.insertBefore(child, next);
   });
 }
 
-export function say(section, text, isFailure = false) {
-  const message = section.querySelector(".message");
-  message.textContent = text;
-  message.classList.toggle("failure", isFailure);
+// Only when it differs, since a screen reader announces each change.
+export function write(element, text) {
+  if (element.textContent !== text) element.textContent = text;
 }
 
-// Runs `action`, and shows in the section why it failed.
-export async function attempt(section, action) {
-  say(section, "");
-  try {
-    await action();
-  } catch (error) {
-    say(section, error.message, true);
-  }
+export function showEmpty(section, text) {
+  Object.assign(section.querySelector(".empty"), { hidden: !text, textContent: text || "" });
 }
 
-// Files that are chosen, or dropped anywhere on the section.
-export function onFiles(section, take) {
-  const input = section.querySelector("input[type=file]");
-  input.onchange = () => {
-    const files = [...input.files];
-    input.value = "";
-    take(files);
-  };
-  section.ondragover = () => section.classList.add("dragging");
-  section.ondragleave = () => section.classList.remove("dragging");
-  section.ondrop = (event) => {
-    section.classList.remove("dragging");
-    if (event.dataTransfer.files.length) take([...event.dataTransfer.files]);
-  };
+// `targets` has an address for each link, or nothing where there is no such page.
+export function showPager(section, targets) {
+  const links = Object.entries(targets).some(([, href]) => href) ? Object.entries(targets) : [];
+  const pager = section.querySelector(".pager");
+  sync(pager, links.map(([text]) => text), (text) => make("a", { className: "button" }, text));
+  links.forEach(([, href], index) => {
+    const element = pager.children[index];
+    element.ariaDisabled = !href;
+    element.href = href || location.hash;
+    element.onclick = () => (href ? (section.querySelector("form:last-of-type").scrollIntoView({ block: "nearest" }), true) : false);
+  });
 }
 
-// Walks back and forth through a paged list. `path` is the page to show.
-export class Pager {
-  #trail;
-  #next = null;
-
-  constructor(section, first, show) {
-    this.element = section.querySelector(".pager");
-    this.reset(first);
-    const [back, forward] = this.element.children;
-    back.onclick = () => this.#trail.length > 1 && this.#trail.pop() && attempt(section, show);
-    forward.onclick = () => {
-      if (!this.#next) return;
-      this.#trail.push(this.#next);
-      this.#next = null;
-      attempt(section, show);
-    };
-  }
-
-  get path() {
-    return this.#trail.at(-1);
-  }
-
-  reset(first) {
-    this.#trail = [first];
-  }
-
-  shown(next) {
-    const [back, forward] = this.element.children;
-    this.#next = next;
-    back.ariaDisabled = this.#trail.length === 1; // `disabled` would drop the focus.
-    forward.ariaDisabled = !next;
-    this.element.hidden = !next && this.#trail.length === 1;
-  }
+// Says that the view is limited to one thing, and offers the way out.
+export function showChip(section, text, href) {
+  const chip = section.querySelector(".chip");
+  chip.hidden = !text;
+  sync(chip, text ? [[text, href]] : [], () => make("span", {}, `Only ${text} `, link(href, "Show all")));
 }

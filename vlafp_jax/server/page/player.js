@@ -1,36 +1,47 @@
 // One excerpt at a time.
 
 import { request } from "./api.js";
+import { lightButton } from "./dom.js";
+import { attempt } from "./messages.js";
 
 const audio = new Audio();
-let playing = null; // an airing's id
+let playing = null; // the path of an airing or a reference
 
-export function label(button) {
-  button.textContent = Number(button.dataset.airing) === playing ? "Stop" : "Play";
+export function playButton(path, subject) {
+  const button = lightButton("Play", subject, () => play(path));
+  Object.assign(button.dataset, { sound: path, subject });
+  return label(button);
+}
+
+export const play = (path) => attempt(() => toggle(path));
+
+function label(button) {
+  button.textContent = button.dataset.sound === playing ? "Stop" : "Play";
   button.ariaLabel = `${button.textContent} ${button.dataset.subject}`;
   return button;
 }
 
-function show(id) {
-  playing = id;
-  document.querySelectorAll("button[data-airing]").forEach(label);
+function show(path) {
+  playing = path;
+  document.querySelectorAll("button[data-sound]").forEach(label);
 }
 
-export async function toggle(id) {
+async function toggle(path) {
   audio.pause();
-  show(id === playing ? null : id);
+  show(path === playing ? null : path);
   if (playing === null) return;
   try {
-    const sound = await (await request(`airings/${id}/excerpt`)).blob();
-    if (playing !== id) return;
+    const sound = await (await request(`${path}/excerpt`)).blob();
+    if (playing !== path) return;
     URL.revokeObjectURL(audio.src);
     audio.src = URL.createObjectURL(sound);
     await audio.play();
   } catch (error) {
-    if (playing !== id) return; // It was stopped before it began.
+    if (playing !== path) return; // It was stopped before it began.
     show(null);
     throw error;
   }
 }
 
 audio.onended = () => show(null);
+addEventListener("hashchange", () => toggle(playing)); // Its Stop button is going away.

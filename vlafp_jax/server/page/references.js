@@ -1,103 +1,72 @@
-// The catalogue: indexing, editing and removing references, and identifying clips.
+// The catalogue: finding, playing, editing and removing references.
 
-import { get, post, request } from "./api.js";
-import { Pager, attempt, badge, lightButton, make, note, onFiles, say, sync } from "./dom.js";
-import { clock, colourOf, counted, described, spans } from "./text.js";
+import { address, changed, query } from "./address.js";
+import { get, patch, request } from "./api.js";
+import { labelled, lightButton, lightLink, make, showChip, showEmpty, showPager, swatch, sync, write } from "./dom.js";
+import "./indexing.js";
+import { ask, field } from "./messages.js";
+import { playButton } from "./player.js";
+import { clock, counted, moment } from "./text.js";
 
 const section = document.querySelector("#references");
-const identify = document.querySelector("#identify");
-const editor = document.querySelector("#editor");
+const PAGE_SIZE = 20;
 const USUAL_FIELDS = ["title", "artist", "isrc", "advertiser"];
-const pager = new Pager(section, "references?limit=8", refreshReferences);
 
-const swatch = (name) => colourOf(name, make("i", { className: "swatch" }));
-
-export async function refreshReferences() {
-  const path = pager.path;
-  const page = await get(path);
-  if (path !== pager.path) return;
-  sync(section.querySelector(".rows"), page.items, buildReference);
-  pager.shown(page.next);
+export async function refresh(state, signal) {
+  const page = Math.max(1, parseInt(state.page) || 1);
+  const asked = { q: state.q, sort: state.sort || "newest", limit: PAGE_SIZE, cursor: (page - 1) * PAGE_SIZE };
+  const { items, total } = await (state.id ? getOne(state.id, signal) : get(`references?${query(asked)}`, signal));
+  const last = Math.max(1, Math.ceil(total / PAGE_SIZE));
+  if (page > last) return location.replace(changed({ page: last }));
+  sync(section.querySelector(".rows"), items, buildReference);
+  write(section.querySelector(".count"), counted(total, "reference") + (last > 1 ? `, page ${page} of ${last}` : ""));
+  const why = state.id ? "That reference has been removed." : state.q ? "No name or field has those words." : "Nothing is indexed yet.";
+  showEmpty(section, !total && why);
+  section.querySelector("form").hidden = Boolean(state.id);
+  showChip(section, state.id && (items[0]?.name ?? "one reference"), changed({ id: "" }));
+  showPager(section, { Previous: page > 1 && changed({ page: page - 1 }), Next: page < last && changed({ page: page + 1 }) });
 }
 
-export async function suggestReferences() {
-  const { items } = await get("references?limit=1000");
-  sync(document.querySelector("#reference-names"), items.map((each) => each.name), (value) => make("option", { value }));
+async function getOne(id, signal) {
+  try {
+    return { items: [await get(`references/${encodeURIComponent(id)}`, signal)], total: 1 };
+  } catch (error) {
+    if (error.status === 404) return { items: [], total: 0 };
+    throw error;
+  }
 }
 
 function buildReference(reference) {
   const { name, id } = reference;
   const remove = () =>
-    confirm(`Remove ${name} from the catalogue? Its airings stay in the log.`) &&
-    attempt(section, async () => {
-      await request(`references/${id}`, { method: "DELETE" });
-      await Promise.all([refreshReferences(), suggestReferences()]);
-      section.querySelector("input").focus();
+    ask(`Remove ${name}?`, [make("p", {}, "It is no longer looked for. Its airings stay in the log.")], {
+      Remove: () => request(`references/${id}`, { method: "DELETE" }),
     });
-  const details = [clock(reference.duration), described(reference.metadata)].filter(Boolean).join(" · ");
-  const caption = make("div", {}, swatch(name), name, note(details));
-  const buttons = [lightButton("Edit", name, () => edit(reference)), lightButton("Remove", name, remove)];
-  return make("li", { id: `reference-${id}` }, caption, ...buttons);
+  const facts = { ...reference.metadata, duration: clock(reference.duration), added: moment(reference.added) };
+  const actions = [
+    playButton(`references/${id}`, name),
+    lightLink("Airings", name, address("airings", { reference: id })),
+    lightButton("Edit", name, () => edit(reference)),
+    lightButton("Remove", name, remove),
+  ];
+  const caption = make("div", {}, swatch(name), make("strong", {}, name), labelled(facts));
+  return make("li", {}, caption, make("p", { className: "actions" }, ...actions));
 }
 
+// Only what was changed here is sent, so what a colleague saved meanwhile stays.
 function edit({ id, name, metadata }) {
-  const field = (title, value = "") => make("label", {}, title, make("input", { value }));
-  const line = (...fields) => make("div", { className: "fields" }, ...fields);
-  const values = new Map(Object.entries(metadata));
-  const known = [...new Set([...USUAL_FIELDS, ...values.keys()])].map((title) => [title, field(title, values.get(title))]);
+  const before = new Map(Object.entries(metadata));
+  const title = field("Name", { defaultValue: name, required: true, maxLength: 500 });
+  const known = [...new Set([...USUAL_FIELDS, ...before.keys()])].map((key) => [key, field(key, { defaultValue: before.get(key) ?? "" })]);
   const extra = [field("another field"), field("its value")];
   const valueOf = (label) => label.control.value.trim();
-  editor.querySelector("h2").textContent = name;
-  editor.querySelector("#editor-fields").replaceChildren(...known.map(([, label]) => line(label)), line(...extra));
-  editor.querySelector("form").onsubmit = (event) => {
-    event.preventDefault();
-    const entries = known.map(([title, label]) => [title, valueOf(label)]);
-    if (extra.some(valueOf)) entries.push(extra.map(valueOf));
-    attempt(editor, async () => {
-      await request(`references/${id}`, { method: "PATCH", json: { metadata: Object.fromEntries(entries) } });
-      await refreshReferences();
-      editor.close();
-      document.getElementById(`reference-${id}`)?.querySelector("button").focus();
-    });
-  };
-  say(editor, "");
-  editor.showModal();
-}
-
-editor.querySelector("#cancel-edit").onclick = () => editor.close();
-
-// One file after another; a bad one does not stop the rest. Returns what went wrong.
-async function forEachFile(where, verb, files, work) {
-  const failures = [];
-  for (const [index, file] of files.entries()) {
-    say(where, `${verb} ${file.name}${files.length > 1 ? ` (${index + 1} of ${files.length})` : ""}…`);
-    await work(file).catch((error) =>
-      failures.push(error.message.startsWith(file.name) ? error.message : `${file.name}: ${error.message}`),
-    );
-  }
-  return failures;
-}
-
-onFiles(section, async (files) => {
-  const failures = await forEachFile(section, "Indexing", files, (file) => post("references", { form: { file } }));
-  await attempt(section, () => Promise.all([refreshReferences(), suggestReferences()]));
-  say(section, [`Indexed ${counted(files.length - failures.length, "file")}.`, ...failures].join("\n"), failures.length > 0);
-});
-
-onFiles(identify, async (files) => {
-  const results = identify.querySelector(".rows");
-  results.replaceChildren();
-  const failures = await forEachFile(identify, "Listening to", files, async (file) => {
-    const { items } = await post("match", { form: { file } });
-    const nothing = make("li", {}, make("div", {}, "No match", note(file.name)));
-    results.append(...(items.length ? items.map(buildMatch) : [nothing]));
+  const isChanged = ({ control }) => control.value !== control.defaultValue.replace(/[\r\n]/g, "");
+  const content = [title, ...known.map(([, label]) => label), make("div", { className: "fields" }, ...extra)];
+  ask(`Edit ${name}`, content, {
+    Save() {
+      const entries = known.filter(([, label]) => isChanged(label)).map(([key, label]) => [key, valueOf(label)]);
+      if (extra.some(valueOf)) entries.push(extra.map(valueOf));
+      return patch(`references/${id}`, { name: isChanged(title) ? valueOf(title) : undefined, metadata: Object.fromEntries(entries) });
+    },
   });
-  say(identify, failures.join("\n"), true);
-});
-
-function buildMatch(match) {
-  const [heard, source] = [[match.query_start, match.query_end], [match.reference_start, match.reference_end]];
-  const where = `${spans([heard])} of ${match.query} is its ${spans([source])}, at tempo ${match.tempo.toFixed(2)}`;
-  const caption = make("div", {}, swatch(match.reference), make("strong", {}, match.reference), note(described(match.metadata)), note(where));
-  return make("li", {}, caption, badge("score", `score ${match.score.toFixed(2)}`));
 }

@@ -1,96 +1,79 @@
-// A schedule, checked against the log.
+// A schedule, sent to be checked against the log.
 
+import { here } from "./address.js";
 import { download, post } from "./api.js";
-import { attempt, badge, cell, make, note, onFiles, say } from "./dom.js";
-import { minute, percent, zone } from "./text.js";
+import { showBookings, takeAnswer } from "./bookings.js";
+import { option } from "./dom.js";
+import { onFiles } from "./files.js";
+import { attempt, field, notify, say } from "./messages.js";
+import { minute, zone } from "./text.js";
 
 const section = document.querySelector("#schedule");
-const form = section.querySelector("form");
 const results = section.querySelector("#results");
 const exporter = section.querySelector("#export-results");
-const STATUSES = ["aired", "partial", "altered", "missed", "unmonitored", "unbooked"];
-const FAULTS_FIRST = ["missed", "altered", "partial", "unbooked", "aired", "unmonitored"];
-const MOST_ROWS = 200;
 const COLUMNS = ["spot", "date", "end_date", "days", "time", "daypart", "end", "station", "timezone", "count", "advertiser"];
-const FINDINGS = {
-  wrong_copy: "wrong copy",
-  outside_tolerance: "outside its time",
-  upcoming: "still to come",
-  not_heard: "station not heard",
-  not_indexed: "spot not yet indexed",
-  unknown_station: "no such station",
-};
 
-let file = null;
-let checks = 0;
-let hasOffsets = false;
+let chosen = null; // the file on disk, and a copy: a browser will not read one again once it has changed
+let checked = null; // the options of the latest check
+let checking = new AbortController();
 
-const headers = COLUMNS.map((field) => [field, make("input", { autocomplete: "off" })]);
-
-function fields() {
-  const column = headers.filter(([, input]) => input.value.trim()).map(([field, input]) => `${field}=${input.value}`);
-  const station = form.elements.station.value.split(";").map((pair) => pair.trim());
-  return { file, ...Object.fromEntries(new FormData(form)), column, station };
+function options(state) {
+  const named = COLUMNS.filter((name) => state[`${name}_header`]?.trim());
+  const column = named.map((name) => `${name}=${state[`${name}_header`].trim().replace(/^-$/, "")}`);
+  const station = state.aliases?.split(";").map((pair) => pair.trim());
+  const { tolerance, date_order, advertiser, encoding } = state;
+  return { timezone: state.timezone || zone, tolerance, date_order, advertiser, encoding, column, station };
 }
 
-// In the schedule's zone, as the server gives it.
-const local = (iso) => (iso ? iso.slice(0, 19).replace("T", " ") + (hasOffsets ? ` ${iso.slice(19)}` : "") : "");
+export function refresh(state) {
+  if (chosen && checked !== JSON.stringify(options(state))) check(options(state));
+  showBookings(state);
+}
 
-const check = () =>
-  attempt(section, async () => {
-    if (!file) return;
-    const turn = ++checks;
+async function check(form) {
+  checking.abort();
+  const { signal } = (checking = new AbortController());
+  const { original, file } = chosen;
+  checked = JSON.stringify(form);
+  results.ariaBusy = true;
+  say(section, `Checking ${file.name}…`);
+  try {
+    const answer = await post("reconcile", { form: { file, ...form }, signal });
+    const isSame = await original.slice(0, 1).arrayBuffer().catch(() => false);
+    signal.throwIfAborted();
+    takeAnswer(answer);
+    showBookings(here().state);
+    const stale = isSame ? "" : " It has been saved again since you chose it: choose it again to check the new version.";
+    say(section, `${file.name}, checked at ${minute(Date.now())}. Times are shown in ${answer.timezone}.${stale}`);
+    results.hidden = exporter.hidden = results.ariaBusy = false;
+  } catch (error) {
+    if (signal.aborted) return;
     results.hidden = exporter.hidden = true;
-    say(section, `Checking ${file.name}…`);
-    const answer = await post("reconcile", { form: { ...fields(), booked_only: "" } });
-    if (turn !== checks) return;
-    const { items, totals } = answer;
-    hasOffsets = answer.has_offsets;
-    const remarks = (texts, className) => texts.map((text) => make("li", { className }, text));
-    section.querySelector("#remarks").replaceChildren(...remarks(answer.warnings, "doubt"), ...remarks(answer.notes, "quiet"));
-    const count = (status) => items.filter((item) => item.status === status).length;
-    const present = STATUSES.filter(count);
-    section.querySelector("#statuses").replaceChildren(...present.map((status) => badge(status, `${count(status)} ${status}`)));
-    section.querySelector("#totals tbody").replaceChildren(...totals.map(buildTotal));
-    items.sort((one, other) => FAULTS_FIRST.indexOf(one.status) - FAULTS_FIRST.indexOf(other.status));
-    section.querySelector("#bookings tbody").replaceChildren(...items.slice(0, MOST_ROWS).map(buildBooking));
-    results.hidden = exporter.hidden = false;
-    const cut = items.length > MOST_ROWS ? ` The first ${MOST_ROWS} of ${items.length} rows are shown; the CSV has them all.` : "";
-    say(section, `${file.name}, checked at ${minute(Date.now())}. Times are shown in ${answer.timezone}.${cut}`);
-  });
-
-const subject = (row) => [cell("text lead", "", row.reference), cell("text", "", row.station ?? "any station")];
-
-function buildTotal(total) {
-  const counts = ["booked", ...STATUSES].map((name) => cell(`number ${total[name] ? "" : "usual quiet"}`, name, String(total[name])));
-  return make("tr", {}, ...subject(total), ...counts);
+    say(section, error.message, true);
+    section.querySelector(".message").scrollIntoView({ block: "nearest" });
+  }
 }
 
-function buildBooking(row) {
-  const end = local(row.local_booked_end).slice(row.flight_days ? 0 : 11);
-  const booked = local(row.local_booked_start) + (end && ` to ${end}`);
-  const found = row.finding_start ? `: ${row.finding_reference} at ${local(row.local_finding_start)}` : "";
-  return make(
-    "tr",
-    {},
-    ...subject(row),
-    cell("", "", badge(row.status), note(row.finding && FINDINGS[row.finding] + found)),
-    cell("text", "booked", booked),
-    cell("", "aired", local(row.local_start)),
-    cell("number", "heard", percent(row.coverage)),
-  );
-}
+onFiles(section, (files) =>
+  attempt(async () => {
+    if (files.length > 1) throw new Error("Drop one schedule at a time.");
+    const [{ file }] = files;
+    chosen = { original: file, file: new File([await file.arrayBuffer()], file.name) };
+    check(options(here().state));
+  }),
+);
 
-onFiles(section, (files) => {
-  [file] = files;
-  check();
-});
-
-section.querySelector("#columns").prepend(...headers.map(([field, input]) => make("label", {}, `Header of ${field.replace("_", " ")}`, input)));
-form.elements.timezone.value = zone;
-form.onsubmit = (event) => event.preventDefault();
-form.onchange = check;
 for (const button of exporter.children) {
-  const save = () => download(`reconciled.${button.value}`, `reconcile?format=${button.value}`, { method: "POST", form: fields() });
-  button.onclick = () => attempt(section, save);
+  button.onclick = () =>
+    attempt(async () => {
+      const { state } = here();
+      const form = { file: chosen.file, ...options(state), booked_only: state.downloads !== "all" };
+      notify("Preparing the download…");
+      await download(`reconciled.${button.value}`, `reconcile?format=${button.value}`, { method: "POST", form });
+    }, "It is downloaded.");
 }
+
+section.querySelector("#columns").prepend(...COLUMNS.map((name) => field(`Header of ${name.replace("_", " ")}`, { name: `${name}_header` })));
+const timezone = section.querySelector("[name=timezone]");
+timezone.placeholder = zone;
+timezone.addEventListener("focus", () => timezone.list.append(...Intl.supportedValuesOf("timeZone").map(option)), { once: true });

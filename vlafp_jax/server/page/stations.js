@@ -1,102 +1,87 @@
-// Stations, their health and their timelines.
+// Stations: their health, what they are playing, and editing them.
 
-import { get, getAll, post, request } from "./api.js";
-import { attempt, badge, lightButton, make, note, sync } from "./dom.js";
-import { toggle } from "./player.js";
-import { colourOf, counted, minute, moment } from "./text.js";
+import { address } from "./address.js";
+import { get, getAll, patch, post, request } from "./api.js";
+import { badge, lightButton, link, make, note, showEmpty, sync, write } from "./dom.js";
+import { ask, attempt, field, refreshView } from "./messages.js";
+import { moment } from "./text.js";
+import { drawAxis, drawTrack } from "./timeline.js";
 
 const section = document.querySelector("#stations");
 const list = section.querySelector("#station-list");
-const form = section.querySelector("form");
-const length = section.querySelector("#window");
-const TICK_MINUTES = { 5: 1, 60: 10, 360: 60, 1440: 240 };
+const NONE = section.querySelector(".empty").textContent;
 
 let timeline = null;
 
-export async function refreshStations() {
-  const stations = await getAll("stations?limit=1000");
-  // The short timeline is for seeing a new station work.
-  if (!timeline && stations.some((station) => Date.now() - Date.parse(station.added) > 1_800_000)) length.value = "60";
-  const minutes = Number(length.value);
-  // A long timeline is costly and hardly moves, so it is asked for less often.
-  if (timeline?.minutes !== minutes || Date.now() - timeline.fetched > 40 * minutes) {
-    timeline = { ...(await get(`timeline?minutes=${minutes}`)), minutes, fetched: Date.now() };
+export async function refresh(state, signal) {
+  const minutes = Number(section.querySelector("select").value) || 15;
+  const stations = await getAll("stations?limit=1000&playing=true", signal);
+  // A long timeline is costly and hardly moves, so it is asked for again only when a state changes.
+  const key = JSON.stringify([minutes, stations.map((each) => [each.id, each.health, each.silent])]);
+  if (timeline?.key !== key || performance.now() - timeline.fetched > 40 * minutes) {
+    timeline = { ...(await get(`timeline?minutes=${minutes}`, signal)), key, fetched: performance.now() };
   }
   const end = Date.parse(timeline.now);
-  const range = { start: end - 60_000 * timeline.minutes, end };
-  sync(list, stations, buildStation, (station) => `${station.id} ${station.url}`);
-  stations.forEach((station, index) => drawStation(list.children[index], station, range));
-  drawAxis(range);
-  sync(document.querySelector("#station-names"), stations.map((each) => each.name), (value) => make("option", { value }));
+  const range = { start: end - 60_000 * minutes, end };
+  const events = Map.groupBy(timeline.items, (event) => event.station_id);
+  sync(list, stations, buildStation, ({ id, name, url, health }) => JSON.stringify([id, name, url, health === "paused"]));
+  stations.forEach((station, index) => {
+    const [caption, track] = list.children[index].children;
+    const { health, silent, reason, playing, settled } = station;
+    sync(caption, [[health, silent, reason, playing, health === "down" && settled]], () => buildCaption(station));
+    drawTrack(track, station, events.get(station.id) ?? [], range);
+  });
+  drawAxis(section.querySelector("#axis"), range);
   const heard = stations.filter((station) => station.health === "listening").length;
-  const cut = timeline.is_cut ? "; only the latest airings are drawn" : "";
-  section.querySelector(".count").textContent = stations.length ? `${heard} of ${stations.length} being heard${cut}` : "";
-  section.querySelector(".empty").hidden = stations.length > 0;
-  section.querySelector("#scale").hidden = length.hidden = !stations.length;
+  const silent = stations.filter((station) => station.silent).length;
+  write(section.querySelector(".count"), stations.length ? `${heard} of ${stations.length} being heard${silent ? `, ${silent} in dead air` : ""}` : "");
+  showEmpty(section, !stations.length && NONE);
+  section.querySelector("#scale").hidden = section.querySelector("select").hidden = !stations.length;
 }
 
 function buildStation(station) {
-  const remove = () =>
-    confirm(`Stop following ${station.name}? Its airings stay in the log.`) &&
-    attempt(section, async () => {
-      await request(`stations/${station.id}`, { method: "DELETE" });
-      await refreshStations();
-      form.elements.name.focus();
-    });
+  const isPaused = station.health === "paused";
+  const toggle = () => attempt(() => patch(`stations/${station.id}`, { paused: !isPaused }).then(refreshView));
+  const buttons = [lightButton(isPaused ? "Resume" : "Pause", station.name, toggle), lightButton("Edit", station.name, () => edit(station))];
   const track = make("div", { className: "track", role: "img" });
-  return make("li", { className: "station" }, make("div"), track, lightButton("Remove", station.name, remove));
+  return make("li", { className: "station" }, make("div"), track, make("div", { className: "actions" }, ...buttons));
 }
 
-function drawStation(item, station, range) {
-  const [caption, track] = item.children;
-  sync(caption, [[station.health, station.reason]], () =>
-    make("p", {}, make("strong", {}, station.name), badge(station.health), note(station.url, "address"), note(station.reason, "failure")),
+function buildCaption(station) {
+  const { name, playing, reason } = station;
+  const now = playing && make("small", { className: "line" }, "Playing ", link(address("references", { id: playing.reference_id }), playing.reference));
+  return make(
+    "p",
+    {},
+    make("strong", {}, link(address("airings", { station: name }), name)),
+    station.silent ? badge("silence", "dead air") : badge(station.health),
+    now || note(station.url, "line"),
+    note(reason && `Since ${moment(station.settled)}: ${reason}`, "failure"),
+    station.unconfirmed_recording && lightButton("Read it anyway", `as ${name}`, () => confirmRecording(station)),
   );
-  const events = timeline.items.filter((event) => event.station_id === station.id);
-  const open = { listening: "mark pending", down: "mark gap" }[station.health];
-  const pieces = [
-    { key: "watched", utc_start: station.added, utc_end: station.settled },
-    ...(open ? [{ key: open, utc_start: station.settled, utc_end: timeline.now }] : []),
-    ...events,
-  ];
-  sync(track, pieces, buildPiece, (piece) => piece.key ?? JSON.stringify(piece));
-  pieces.forEach((piece, index) => {
-    const [left, right] = [piece.utc_start, piece.utc_end].map((time) => share(Date.parse(time), range));
-    Object.assign(track.children[index].style, { left: `${left}%`, width: `${Math.max(0, right - left)}%` });
+}
+
+function confirmRecording({ id, name }) {
+  const text = "It is read once, and logged as if it began playing now, so its airings are dated in the future. If you meant a live stream, edit the address instead.";
+  ask(`${name} is a recording`, [make("p", {}, text)], { "Read the recording": () => patch(`stations/${id}`, { on_recording: "read" }) });
+}
+
+const fields = ({ name = "", url = "" }) => [
+  field("Name", { name: "title", value: name, maxLength: 200, required: true }),
+  field("Stream address", { name: "url", value: url, type: "url", placeholder: "https://radio.example/live", required: true }),
+];
+
+function edit(station) {
+  const path = `stations/${station.id}`;
+  const ifChanged = (input, before) => (input.value === before ? undefined : input.value);
+  const sure = () => ask(`Stop following ${station.name}?`, [make("p", {}, "Its airings stay in the log.")], { Remove: () => request(path, { method: "DELETE" }) });
+  ask(`Edit ${station.name}`, fields(station), {
+    Save: ({ title, url }) => patch(path, { name: ifChanged(title, station.name), url: ifChanged(url, station.url) }),
+    "Remove…": () => {},
+  }).then((choice) => choice === "Remove…" && sure());
+}
+
+section.querySelector("#add-station").onclick = () =>
+  ask("Add a station", fields({}), {
+    Add: ({ title, url }) => post("stations", { json: { name: title.value, url: url.value, on_recording: "ask" } }),
   });
-  const airings = events.filter((event) => event.reference !== null).length;
-  track.ariaLabel = `${counted(airings, "airing")} and ${counted(events.length - airings, "gap")}`;
-}
-
-function buildPiece(piece) {
-  if (piece.key) return make("div", { className: piece.key });
-  const title = `${moment(piece.utc_start)}: ${piece.reference ?? piece.reason}`;
-  if (piece.reference === null) return make("div", { className: "mark gap", title });
-  const onclick = () => attempt(section, () => toggle(piece.id));
-  const mark = make("div", { className: `mark ${piece.verdict}`, title, onclick }, make("span", {}, piece.reference));
-  return colourOf(piece.reference, mark);
-}
-
-const share = (time, { start, end }) => 100 * Math.min(1, Math.max(0, (time - start) / (end - start)));
-
-function drawAxis(range) {
-  const step = 60_000 * TICK_MINUTES[timeline.minutes];
-  const offset = 60_000 * new Date(range.end).getTimezoneOffset();
-  const axis = section.querySelector("#axis");
-  const last = range.end - ((range.end - range.start) * 42) / axis.clientWidth; // room for a label
-  axis.replaceChildren();
-  for (let time = Math.ceil((range.start - offset) / step) * step + offset; time < last; time += step) {
-    axis.appendChild(make("span", {}, minute(time))).style.left = `${share(time, range)}%`;
-  }
-}
-
-length.onchange = () => attempt(section, refreshStations);
-
-form.onsubmit = (event) => {
-  event.preventDefault();
-  attempt(section, async () => {
-    await post("stations", { json: Object.fromEntries(new FormData(form)) });
-    form.reset();
-    await refreshStations();
-  });
-};

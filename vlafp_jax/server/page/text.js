@@ -6,11 +6,17 @@ const format = (options) => {
   const formatter = new Intl.DateTimeFormat(undefined, { hourCycle: "h23", ...options });
   return (time) => (time ? formatter.format(new Date(time)) : "");
 };
+const DAY = { month: "short", day: "numeric" };
+const SECOND = { hour: "2-digit", minute: "2-digit", second: "2-digit" };
+const [thisYears, otherYears] = [format({ ...DAY, ...SECOND }), format({ year: "numeric", ...DAY, ...SECOND })];
+
 export const minute = format({ hour: "2-digit", minute: "2-digit" });
-export const moment = format({ month: "short", day: "numeric", hour: "2-digit", minute: "2-digit", second: "2-digit" });
+export const day = format(DAY);
+export const moment = (time) => (new Date(time).getFullYear() === new Date().getFullYear() ? thisYears : otherYears)(time);
 
 export const percent = (share) => (share === null ? "" : `${Math.round(100 * share)}%`);
-export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+export const folded = (text) => text.toLowerCase().normalize("NFKD").replace(/[\u0300-\u036f]/g, "");
 
 export function clock(seconds) {
   const whole = Math.max(0, Math.round(seconds));
@@ -20,7 +26,6 @@ export function clock(seconds) {
 }
 
 export const spans = (list) => list.map(([start, end]) => `${clock(start)}–${clock(end)}`).join(", ");
-export const described = (metadata) => Object.values(metadata ?? {}).join(" · ");
 
 const colours = new Map();
 
