@@ -37,6 +37,11 @@ def health(client):
     return [each["health"] for each in client.get("/api/v1/stations").json()["items"]]
 
 
+def playing(client):
+    rows = client.get("/api/v1/stations?playing=true").json()["items"]
+    return {each["playing"]["reference"] for each in rows if each["playing"]}
+
+
 def airings(client):
     return client.get("/api/v1/airings?event=airing&order=oldest").json()["items"]
 
@@ -163,5 +168,11 @@ def test_the_demo_plays_and_its_samples_work():
         assert found[0]["reference"] == "bakery.wav"
         checked = client.post("/api/v1/reconcile", files=upload("shown/schedule.csv")).json()
         assert {row["station"] for row in checked["items"]} == {"Demo FM", "Demo AM"}
+        booked = [(row["status"], row["reference"]) for row in checked["items"] if row["row"]]
+        assert [each for each in booked if each[0] != "aired"] == [
+            ("missed", "winter-sale.wav")
+        ] * 2
+        assert len(booked) > 0.9 * len(checked["items"])
+        until(lambda: playing(client) & {"bakery.wav", "travel.wav", "car-dealer.wav"})
         process.send_signal(signal.SIGINT)
         assert process.wait() == 0

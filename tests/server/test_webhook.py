@@ -10,6 +10,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from tests.server.serving import CATALOG, add_history, airing, gap, logged, serving, until
+from tests.stations import station
 from vlafp_jax.server import webhook
 from vlafp_jax.server.log import database
 from vlafp_jax.server.log.writing import LogWriter
@@ -81,6 +82,46 @@ def test_a_refused_event_is_tried_again_and_holds_up_no_other(tmp_path, refusal)
         add_history(log, "one", airing(0), airing(10))
         until(lambda: len(hook.posts) >= 3 and waiting(log) == [1])
     assert [status for status, _, _ in hook.posts].count(200) == 1
+
+
+def test_a_receiver_that_trickles_its_answer_holds_up_no_other(tmp_path, monkeypatch):
+    monkeypatch.setattr(webhook, "_TIMEOUT_SECONDS", 1.0)
+
+    def trickle(request):
+        request.wfile.write(b"HTTP/1.1 200 OK\r\nX-Slow: ")
+        while not request.server.closing.wait(0.05):
+            request.wfile.write(b"a")
+
+    with (
+        station(trickle, lambda request: request.download(b"")) as hook,
+        LogWriter(tmp_path, excerpt_bytes=0, posting=True) as log,
+    ):
+        monkeypatch.setattr(hook.RequestHandlerClass, "do_POST", post_as_get, raising=False)
+        with closing(webhook.Webhook(log, hook.url, "secret")) as posting:
+            add_history(log, "one", airing(0), airing(10))
+            until(lambda: posting.delivered == 2)
+    assert posting.failures >= 1
+
+
+def post_as_get(request):
+    request.rfile.read(int(request.headers["Content-Length"]))
+    request.do_GET()
+
+
+def test_an_alarm_is_posted_once_and_before_a_backlog(tmp_path):
+    with receiver(lambda event: 200) as hook:
+        for _ in range(2):  # The second server finds the station down still.
+            with LogWriter(tmp_path, excerpt_bytes=0, posting=True, posting_alarms=True) as log:
+                log.record(one := log.add_station("one", ""), [airing(0)])
+                log.alarm(one, "down", "404")
+        with (
+            LogWriter(tmp_path, excerpt_bytes=0) as log,
+            closing(webhook.Webhook(log, hook.url, "secret")),
+        ):
+            assert log.alarm(one, None, None)  # and without the flag, it is not posted
+            until(lambda: not waiting(log))
+    posted = [json.loads(body)["event"] for _, _, body in hook.posts]
+    assert posted == ["station_down", "airing", "airing"]
 
 
 def test_nothing_waits_when_there_is_no_webhook(tmp_path):

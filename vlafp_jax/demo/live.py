@@ -23,7 +23,7 @@ ADVERTISERS = {
     "winter-sale.wav": "Motor Mile",
 }
 PAST_SECONDS = 3600
-_BOOKED = (-40 * 60, -20 * 60)  # clear of both ends of the past, by more than the usual tolerance
+_BOOKED = (60 - PAST_SECONDS, -max(SPOTS.values()))  # each is rounded down to a minute
 _CLIP_SECONDS = 5
 
 

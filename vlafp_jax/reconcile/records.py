@@ -105,11 +105,19 @@ class Records:
         return text
 
     @property
+    def zone(self) -> tzinfo:
+        """Of the local times. Every row may name one that is not the schedule's."""
+        zones = {zone for zone, _ in self._days}
+        return zones.pop() if len(zones) == 1 else self._zone
+
+    @property
     def has_offsets(self) -> bool:
         """Whether times need their offsets: the clocks change, or the zones differ."""
+        named = self.zone
         edges = (
             datetime.combine(date.fromisoformat(day), edge, zone)
-            for zone, day in self._days
+            for own, day in self._days
+            for zone in (own, named)
             for edge in (time.min, time.max.replace(fold=1))
         )
         return len({edge.utcoffset() for edge in edges}) > 1

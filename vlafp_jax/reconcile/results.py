@@ -114,7 +114,7 @@ def check(
         notes=[each.text for each in remarks if not each.is_warning],
         warnings=[each.text for each in remarks if each.is_warning],
         schedule=schedule.name,
-        timezone=str(schedule.zone),
+        timezone=str(writer.zone),
         tolerance=tolerance_minutes,
         scope=scope,
         has_offsets=writer.has_offsets,

@@ -5,10 +5,12 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from vlafp_jax.catalog import Store
 from vlafp_jax.demo.broadcast import SAMPLE_RATE
 from vlafp_jax.demo.live import PAST_SECONDS, Live
 from vlafp_jax.monitoring.events import Airing
 from vlafp_jax.monitoring.excerpts import RecentAudio
+from vlafp_jax.server.log import searched
 from vlafp_jax.server.log.database import to_ms
 from vlafp_jax.server.log.writing import LogWriter
 
@@ -20,7 +22,9 @@ def log_the_past(catalog: Path, live: Live, heard: Sequence[Airing]) -> None:
     heard = [replace(a, _excerpt=sound.excerpt(a.query_start, a.query_end)) for a in heard]
     first = live.began - PAST_SECONDS
     added = datetime.fromtimestamp(first, UTC)
-    with LogWriter(catalog, excerpt_bytes=10**9) as log:
+    with Store.open(catalog) as store, LogWriter(catalog, excerpt_bytes=10**9) as log:
+        with log.transaction() as connection:
+            searched.begin(connection, store.references())
         for name, address in live.addresses.items():
             plays = (_at(each, zero - first, added) for zero in live.turns(name) for each in heard)
             past = [each for each in plays if 0 <= each.query_start < each.query_end < PAST_SECONDS]

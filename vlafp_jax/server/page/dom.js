@@ -64,7 +64,7 @@ export function showPager(section, targets) {
     const element = pager.children[index];
     element.ariaDisabled = !href;
     element.href = href || location.hash;
-    element.onclick = () => (href ? (section.querySelector("form:last-of-type").scrollIntoView({ block: "nearest" }), true) : false);
+    element.onclick = (event) => (href ? section.scrollIntoView() : event.preventDefault());
   });
 }
 

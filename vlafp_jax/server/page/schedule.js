@@ -22,7 +22,7 @@ function options(state) {
   const column = named.map((name) => `${name}=${state[`${name}_header`].trim().replace(/^-$/, "")}`);
   const station = state.aliases?.split(";").map((pair) => pair.trim());
   const { tolerance, date_order, advertiser, encoding } = state;
-  return { timezone: state.timezone || zone, tolerance, date_order, advertiser, encoding, column, station };
+  return { timezone: state.timezone || zone, tolerance, date_order, advertiser, encoding, column, station, booked_only: state.include !== "all" };
 }
 
 export function refresh(state) {
@@ -66,8 +66,7 @@ onFiles(section, (files) =>
 for (const button of exporter.children) {
   button.onclick = () =>
     attempt(async () => {
-      const { state } = here();
-      const form = { file: chosen.file, ...options(state), booked_only: state.downloads !== "all" };
+      const form = { file: chosen.file, ...options(here().state) };
       notify("Preparing the download…");
       await download(`reconciled.${button.value}`, `reconcile?format=${button.value}`, { method: "POST", form });
     }, "It is downloaded.");
