@@ -13,6 +13,7 @@ from benchmarks.product.server.kills import BUFFER_SECONDS, LONGER_SECONDS, meas
 from benchmarks.product.server.load import Load, measure_load, measure_match
 from benchmarks.product.server.material import Config
 from benchmarks.product.server.paging import PAGE_ROWS, measure_paging
+from benchmarks.product.server.views import measure_views
 from benchmarks.product.speed.timing import Ratio
 
 Pair = tuple[float, float]
@@ -40,6 +41,31 @@ def run_benchmark(config: Config, name: str, results_dir: Path) -> dict[str, Tab
         folder=results_dir,
     )
     return tables
+
+
+def run_views(config: Config, name: str, results_dir: Path) -> Table:
+    with tempfile.TemporaryDirectory() as scratch:
+        views = measure_views(config, Path(scratch))
+    rows = [
+        Ratio(view, 1000 * a, 1000 * b, "ms", at_most=2).cells() for view, (a, b) in views.items()
+    ]
+    table = Table(
+        ["view", "large / demonstration", "ratio", "met"],
+        [[view, figures, ratio, met] for view, figures, ratio, _, met in rows],
+        f"From opening the address to the answer on screen, with {config.references:,} references, "
+        f"{config.stations} live stations and {config.rows:,} rows. Medians of {config.openings}; "
+        f"the target is 2. {config.note}".strip(),
+    )
+    write_result(
+        name,
+        config=config,
+        seed=config.seed,
+        data={"audio": "synthetic", "spot_seconds": material.SPOT_SECONDS},
+        results={"views": views},
+        tables={"ratios": table},
+        folder=results_dir,
+    )
+    return table
 
 
 def _ratios(config: Config, match: Pair, load: Load, pages: dict[str, Pair]) -> Table:
