@@ -1,6 +1,6 @@
 """The page, in a real browser."""
 
-import json
+import shutil
 import threading
 from datetime import UTC, datetime
 from pathlib import Path
@@ -23,7 +23,8 @@ MARKUP = "<img src=x onerror=alert(1)>" + "long" * 20
 @pytest.fixture
 def page(browser):
     """Fails the test if the page errs, breaks its own policy, or asks another site for anything."""
-    page, trouble = browser.new_page(timezone_id="Europe/Paris", locale="en-GB"), []
+    media = dict.fromkeys(("color_scheme", "reduced_motion", "forced_colors", "contrast"), "null")
+    page, trouble = browser.new_page(timezone_id="Europe/Paris", locale="en-GB", **media), []
     own = ("http://127.0.0.1:", "blob:http://127.0.0.1:", "data:")
     page.set_default_timeout(60_000)
     page.on("pageerror", trouble.append)
@@ -157,23 +158,33 @@ def test_a_late_answer_never_replaces_a_newer_one(page, client, monkeypatch):
     assert page.locator("#references .rows strong").all_inner_texts() == ["b.wav"]
 
 
-DROP_A_FOLDER = """(files) => {
-    const entry = ([name, bytes]) => ({
-        name, fullPath: `/new/${name}`, file: (give) => give(new File([new Uint8Array(bytes)], name)),
-    });
-    const pages = [...Object.entries(files).map((each) => [entry(each)]), []];
-    const folder = {isDirectory: true, createReader: () => ({readEntries: (give) => give(pages.shift())})};
-    const items = [{kind: "file", webkitGetAsEntry: () => folder, getAsFile: () => null}];
-    document.querySelector("#references").ondrop({dataTransfer: {items}});
-}"""
+def drop(page, folder):
+    """As from the desktop. Only Chromium can be told to, so elsewhere its files are chosen."""
+    if page.context.browser.browser_type.name != "chromium":
+        return page.locator("#references input[type=file]").set_input_files(
+            sorted(folder.iterdir())
+        )
+    box, session = (
+        page.locator("#references .drop").bounding_box(),
+        page.context.new_cdp_session(page),
+    )
+    data = {"items": [], "files": [str(folder.absolute())], "dragOperationsMask": 1}
+    for step in ("dragEnter", "dragOver", "drop"):
+        place = {"x": box["x"] + 9, "y": box["y"] + 9}
+        session.send("Input.dispatchDragEvent", {"type": step, "data": data, **place})
+
+
 LEAVING_IS_QUESTIONED = "() => !dispatchEvent(new Event('beforeunload', {cancelable: true}))"
 
 
 def test_references_are_indexed_without_loss_edited_and_identified(page, client):
     page.goto(f"{client.url}/#references")
     files = {"a.wav": "other.wav", "copy.wav": "spots/b.wav", "notes.mp3": __file__}
-    dropped = {name: [*Path(path).read_bytes()] for name, path in files.items()}
-    page.evaluate(f"(text) => ({DROP_A_FOLDER})(JSON.parse(text))", json.dumps(dropped))
+    Path("new").mkdir()
+    for name, path in files.items():
+        shutil.copy(path, f"new/{name}")
+    expect(page.locator("#references .count")).to_have_text("3 references")
+    drop(page, Path("new"))
     expect(page.get_by_role("dialog")).to_contain_text("a.wav is already a reference")
     assert page.evaluate(LEAVING_IS_QUESTIONED)
     press(page, "Keep both")
@@ -183,7 +194,7 @@ def test_references_are_indexed_without_loss_edited_and_identified(page, client)
     page.locator("#references input[type=file]").set_input_files("spots/c.wav")
     press(page, "Skip")
     expect(batch).to_contain_text("Indexed 0 files; 1 skipped.")
-    expected = ["added as a (2).wav", "same sound as b.wav", "new/notes.mp3: not audio"]
+    expected = ["added as a (2).wav", "same sound as b.wav", "notes.mp3: not audio"]
     expect(batch.locator("li")).to_contain_text(expected)
 
     added = client.get("/api/v1/references?q=(2)").json()["items"][0]
