@@ -25,10 +25,6 @@ def shared_data():
 @pytest.fixture(scope="module")
 def browser():
     playwright = pytest.importorskip("playwright.sync_api")
-    if firefox := os.environ.get("VLAFP_TEST_FIREFOX"):  # its path, to test in that instead
-        with playwright.sync_playwright() as driver:
-            yield driver.firefox.launch(channel="moz-firefox", executable_path=firefox)
-        return
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     if program is None:
         pytest.skip("needs Chromium on the PATH")

@@ -23,8 +23,7 @@ MARKUP = "<img src=x onerror=alert(1)>" + "long" * 20
 @pytest.fixture
 def page(browser):
     """Fails the test if the page errs, breaks its own policy, or asks another site for anything."""
-    media = dict.fromkeys(("color_scheme", "reduced_motion", "forced_colors", "contrast"), "null")
-    page, trouble = browser.new_page(timezone_id="Europe/Paris", locale="en-GB", **media), []
+    page, trouble = browser.new_page(timezone_id="Europe/Paris", locale="en-GB"), []
     own = ("http://127.0.0.1:", "blob:http://127.0.0.1:", "data:")
     page.set_default_timeout(60_000)
     page.on("pageerror", trouble.append)
@@ -159,15 +158,9 @@ def test_a_late_answer_never_replaces_a_newer_one(page, client, monkeypatch):
 
 
 def drop(page, folder):
-    """As from the desktop. Only Chromium can be told to, so elsewhere its files are chosen."""
-    if page.context.browser.browser_type.name != "chromium":
-        return page.locator("#references input[type=file]").set_input_files(
-            sorted(folder.iterdir())
-        )
-    box, session = (
-        page.locator("#references .drop").bounding_box(),
-        page.context.new_cdp_session(page),
-    )
+    """As from the desktop."""
+    box = page.locator("#references .drop").bounding_box()
+    session = page.context.new_cdp_session(page)
     data = {"items": [], "files": [str(folder.absolute())], "dragOperationsMask": 1}
     for step in ("dragEnter", "dragOver", "drop"):
         place = {"x": box["x"] + 9, "y": box["y"] + 9}
