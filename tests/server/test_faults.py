@@ -10,7 +10,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.server.serving import CATALOG, serving, until
-from tests.server.test_stations import add, command, health, mp3, reasons
+from tests.server.stations import add, command, health, mp3, reasons
 from tests.stations import refusing, stalling_after, station
 from vlafp_jax.server import connections, running, supervision
 from vlafp_jax.server.stations.recorder import Recorder
@@ -57,8 +57,9 @@ def test_a_stuck_station_is_down_and_fails_health(monkeypatch):
         until(lambda: status(client) == 503)
         assert health(client) == ["down"]
         assert "Test FM: its thread is stuck" in client.get("/api/v1/problems").text
-        worker._patience = 1
+        assert client.delete("/api/v1/stations/1").status_code == 503
         free.set()
+        until(lambda: len(radio.requests) > 1)
         until(lambda: (status(client), health(client)) == (200, ["listening"]))
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from tests.media import encode
 from tests.server.serving import CATALOG, NOON, logged, serving, until
-from tests.server.test_stations import add, airings, command, health, mp3, reasons
+from tests.server.stations import add, airings, command, health, mp3, reasons
 from tests.server.test_webhook import receiver
 from tests.stations import refusing, stalling_after, station
 from tests.studio import RATE, programme

@@ -113,6 +113,8 @@ def test_long_uploads_are_bounded_jobs_that_hold_up_nothing(monkeypatch):
         assert [each.status_code for each in more] == [202, 503]
         running, waiting = client.get("/api/v1/jobs").json()["items"]
         assert (running["seconds_done"], waiting["state"]) == (pytest.approx(34), "waiting")
+        client.delete(more[0].headers["location"])  # which makes room at once
+        assert send(client, "broadcast.wav", "two", "background=true").status_code == 202
         short = send(client, "other.wav", "short").json()
         assert found(client, "broadcast.wav") and client.delete(f"{API}/{short['id']}").is_success
         client.delete(first)

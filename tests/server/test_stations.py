@@ -1,62 +1,24 @@
 """Stations on loopback, through stops, kills and outages."""
 
-import re
 import signal
-import subprocess
-import sys
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-import httpx
 import numpy as np
 import pytest
 from scipy.signal import correlate
 
-from tests.media import encode
 from tests.places import DATA
 from tests.server.serving import CATALOG, logged, serving, until, upload
+from tests.server.stations import add, airings, command, health, mp3, playing, reasons
 from tests.stations import refusing, stalling_after, station
-from tests.studio import AIRINGS, BROADCAST, RATE, programme, run_command, spot, starts
+from tests.studio import AIRINGS, BROADCAST, RATE, run_command, spot, starts
 from vlafp_jax.audio.decode import load_audio
 from vlafp_jax.server.log import database
 from vlafp_jax.server.log.stations import read_stations
 
 pytestmark = pytest.mark.usefixtures("studio")
-
-
-def mp3(*parts):
-    return encode(programme(*parts), RATE, format="mp3", codec="libmp3lame", bit_rate=32_000)
-
-
-def add(client, url, name="Test FM"):
-    return client.post("/api/v1/stations", json={"name": name, "url": url})
-
-
-def health(client):
-    return [each["health"] for each in client.get("/api/v1/stations").json()["items"]]
-
-
-def playing(client):
-    rows = client.get("/api/v1/stations?playing=true").json()["items"]
-    return {each["playing"]["reference"] for each in rows if each["playing"]}
-
-
-def airings(client):
-    return client.get("/api/v1/airings?event=airing&order=oldest").json()["items"]
-
-
-@contextmanager
-def command(*arguments):
-    line = [sys.executable, "-m", "vlafp_jax", *map(str, arguments), "--port", "0"]
-    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            found = (re.search(r" at (http://\S+)", message) for message in process.stderr)
-            url = next(filter(None, found))[1]
-            with httpx.Client(base_url=url, timeout=120, trust_env=False) as client:
-                yield process, client
-        finally:
-            process.kill()
 
 
 def test_a_station_s_airings_are_logged_with_their_sound():
@@ -145,10 +107,6 @@ def test_a_kill_loses_nothing_and_a_stop_flushes():
             assert (process.wait(), "Traceback" in process.stderr.read()) == (0, False)
     assert sorted(row["reference"] for row in logged() if row["reference"]) == ["a.wav", "b.wav"]
     assert "the server was not running" in reasons()
-
-
-def reasons():
-    return " ".join(row["reason"] or "" for row in logged())
 
 
 def seconds_spooled():

@@ -21,6 +21,7 @@ State = Literal["waiting", "running", "done", "failed"]
 
 LONG_SECONDS = 600.0  # of sound
 MOST_LONG, MOST_SHORT = 8, 100  # waiting, of each kind
+_LARGE_BYTES = 2_000_000  # makes a file long, if its header does not say
 _MOST_REMEMBERED = 1000
 _PATIENCE = 5  # Committing may wait for another process's lock on the catalogue.
 
@@ -39,6 +40,8 @@ class Job(threading.Event):
         self.id, self.kind, self.name, self.file = secrets.token_hex(8), kind, name, file
         self.seconds = declared_seconds(file)  # None if its header does not say
         self.seconds_done = 0.0
+        self._is_large = file.stat().st_size > _LARGE_BYTES
+        self._claim = threading.Lock()  # taken once, by whoever settles its outcome
         self.outcome: Future = Future()
         self.outcome.set_running_or_notify_cancel()  # so that no waiter can cancel it
         self._work, self._limit = work, limit
@@ -47,7 +50,7 @@ class Job(threading.Event):
 
     @property
     def is_long(self) -> bool:
-        return (self.seconds or 0) > LONG_SECONDS
+        return self._is_large if self.seconds is None else self.seconds > LONG_SECONDS
 
     @property
     def state(self) -> State:
@@ -59,7 +62,14 @@ class Job(threading.Event):
         self._beat()
         return super().is_set() or self._is_late()
 
+    def cancel(self) -> None:
+        """One that is waiting fails at once."""
+        self.set()
+        self.run(lambda: None)
+
     def run(self, beat: Callable[[], None]) -> None:
+        if not self._claim.acquire(blocking=False):
+            return
         self._began, self._beat = time.monotonic(), beat
         try:
             if self.is_set():
@@ -103,7 +113,8 @@ class Jobs:
     def submit(self, job: Job) -> None:
         lane = (job.kind, job.is_long)
         with self._lock:
-            waiting = self._queues[lane].qsize()
+            alike = (each for each in self.unfinished() if (each.kind, each.is_long) == lane)
+            waiting = sum(each.state == "waiting" for each in alike)
             if self._stop.is_set() or waiting >= (MOST_LONG if job.is_long else MOST_SHORT):
                 raise GivenUpError(f"{job.name}: too much other work is waiting; send it later")
             self._jobs[job.id] = job
@@ -125,21 +136,17 @@ class Jobs:
     def cancel_long(self) -> None:
         for job in self.unfinished():
             if job.is_long:
-                job.set()
+                job.cancel()
 
     def close(self) -> None:
         with self._lock:
             self._stop.set()
         for job in self.unfinished():
-            job.set()
+            job.cancel()
         for waiting, _ in itertools.product(self._queues.values(), range(usable_cores())):
             waiting.put(None)
         for worker in self.workers:
             worker.join(5)
-        for waiting in self._queues.values():
-            while not waiting.empty():
-                if left := waiting.get():
-                    left.run(lambda: None)
 
     def _work(self, waiting: "queue.SimpleQueue[Job | None]", number: int) -> float:
         try:

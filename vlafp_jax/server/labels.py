@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from vlafp_jax.server.references.listing import Listing
 from vlafp_jax.server.searching import folded, matching
 
+_MANY = 1000
+
 
 class Labels:
     """Each name and set of fields that was ever logged, beside what its reference has now."""
@@ -39,11 +41,11 @@ class Labels:
         return {**(present.metadata if present else {}), **(logged or {})}
 
     def find(self, query: str, fields: Mapping[str, str]) -> set[int] | None:
-        """The ids of those with all the query's words and the fields' values; None for all."""
+        """The ids of those with all the query's words and values; None for all of very many."""
         sets = [
             set(self._by_field.get((name, folded(fields[name].strip())), ())) for name in fields
         ]
         if query.strip():
             sets.append({self._ids[place] for place in matching(self._texts, query)})
         found = set.intersection(*sets)
-        return None if len(found) == len(self._ids) else found
+        return None if _MANY < len(found) == len(self._ids) else found

@@ -25,7 +25,7 @@ async def get_job(service: Served, id: str) -> Response:
 @router.delete("/jobs/{id}", status_code=204)
 async def cancel_job(service: Served, id: str) -> None:
     """It fails, unless it is done first."""
-    _find(service, id).set()
+    _find(service, id).cancel()
 
 
 def _find(service: Service, job_id: str) -> Job:

@@ -125,6 +125,13 @@ class Roster:
     def tick(self) -> None:
         for follower in self.followers().values():
             follower.tick()
+        if self._lock.acquire(blocking=False):
+            try:  # One that was stuck when it was told to stop, and has stopped since.
+                for key, follower in self.followers().items():
+                    if follower.stop.is_set() and follower.worker.join(0):
+                        self._followers[key] = self._follow(follower.recorder.station, "")
+            finally:
+                self._lock.release()
 
     def followers(self) -> dict[int, Follower]:
         return dict(sorted(self._followers.copy().items()))
