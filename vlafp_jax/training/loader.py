@@ -6,10 +6,10 @@ import shutil
 import signal
 import tempfile
 import threading
-import time
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
 from joblib.externals.loky.backend.context import get_context
@@ -38,7 +38,8 @@ def load_batches(maker: Batches, numbers: range, workers: int) -> Generator[Batc
     # A pool for each worker, so that a batch's number decides who makes it. Unlike "spawn",
     # this start method does not run the caller's script again.
     start = get_context("loky")
-    pools = [ProcessPoolExecutor(1, start, _adopt, (maker, ring)) for _ in range(workers)]
+    lifeline, held = start.Pipe(duplex=False)
+    pools = [ProcessPoolExecutor(1, start, _adopt, (maker, ring, lifeline)) for _ in range(workers)]
     running: deque[Future[Path]] = deque()
     try:
         for number in numbers:
@@ -58,21 +59,25 @@ def load_batches(maker: Batches, numbers: range, workers: int) -> Generator[Batc
             future.cancel()
         for pool in pools:
             pool.shutdown()
+        lifeline.close()
+        held.close()
         shutil.rmtree(ring, ignore_errors=True)
 
 
-def _adopt(maker: Batches, ring: Path) -> None:
+def _adopt(maker: Batches, ring: Path, lifeline: Connection) -> None:
     global _maker
     _maker = maker
     threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    threading.Thread(target=_die_with_parent, args=(os.getppid(), ring), daemon=True).start()
+    threading.Thread(target=_die_with_parent, args=(lifeline, ring), daemon=True).start()
 
 
-def _die_with_parent(parent: int, ring: Path) -> None:
-    """A parent that is killed outright cannot stop its workers."""
-    while os.getppid() == parent:
-        time.sleep(1)
+def _die_with_parent(lifeline: Connection, ring: Path) -> None:
+    """A parent that is killed outright cannot stop its workers, but its end of a pipe closes.
+
+    `os.getppid` would not tell: on Windows it never changes.
+    """
+    wait([lifeline])
     shutil.rmtree(ring, ignore_errors=True)
     os._exit(1)
 
