@@ -6,8 +6,6 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from vlafp_jax.monitoring.one_source import Watcher
-from vlafp_jax.monitoring.one_stretch import Options
 
 from tests.server.serving import CATALOG, logged
 from tests.studio import BROADCAST, RATE, programme
@@ -15,6 +13,8 @@ from vlafp_jax.catalog import Store
 from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.monitoring.clock import Clock
+from vlafp_jax.monitoring.options import Options
+from vlafp_jax.monitoring.watcher import Watcher
 from vlafp_jax.server.log import database
 from vlafp_jax.server.log.stations import read_stations
 from vlafp_jax.server.log.writing import LogWriter

@@ -26,7 +26,7 @@ vlafp serve spots.vlafp
 vlafp serve spots.vlafp --port 8080 --webhook https://example.org/airings"""
 
 _OBJECTS_BETWEEN_COLLECTIONS = 700  # Python's own default
-_EXTRA_MODULES = ("fastapi", "uvicorn", "python_multipart", "prometheus_client", "httpx")
+_EXTRA_MODULES = ("fastapi", "uvicorn", "python_multipart", "prometheus_client")
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -13,8 +13,8 @@ from vlafp_jax.audio.address import redact
 from vlafp_jax.errors import CatalogError, VlafpError
 from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.monitoring.events import Airing, Gap, Heard, Progress
-from vlafp_jax.monitoring.one_source import Watcher
-from vlafp_jax.monitoring.one_stretch import Options
+from vlafp_jax.monitoring.options import Options
+from vlafp_jax.monitoring.watcher import Watcher
 from vlafp_jax.output.rows import Row
 from vlafp_jax.output.text import iso_time
 from vlafp_jax.records import Library

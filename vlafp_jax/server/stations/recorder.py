@@ -8,7 +8,7 @@ from vlafp_jax.errors import AudioError
 from vlafp_jax.monitoring.clock import Clock
 from vlafp_jax.monitoring.events import Airing, Gap, Heard, Progress
 from vlafp_jax.monitoring.excerpts import RecentAudio
-from vlafp_jax.monitoring.one_source import Watcher
+from vlafp_jax.monitoring.watcher import Watcher
 from vlafp_jax.server.log.database import from_ms, to_ms
 from vlafp_jax.server.log.stations import ClosingGap, Station
 from vlafp_jax.server.log.writing import LogWriter
