@@ -1,10 +1,14 @@
 """The Python API."""
 
+import asyncio
 import re
+import sys
 import threading
+from contextlib import nullcontext
 from dataclasses import astuple
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -24,12 +28,29 @@ def catalog(tmp_path_factory, tmp_path, monkeypatch):
         yield catalog
 
 
-def test_the_examples_in_the_manual_run(catalog, capsys):
+def test_the_examples_in_the_manual_run(catalog, capsys, monkeypatch):
+    blocks = np.split(soxr.resample(programme(*BROADCAST), RATE, 44100)[:, None], 340)
+    waiting = iter(blocks)
+    microphone = nullcontext(SimpleNamespace(read=lambda count: (next(waiting), False)))
+    device = SimpleNamespace(InputStream=lambda **_: microphone)
+    monkeypatch.setitem(sys.modules, "sounddevice", device)
     manual = (Path(__file__).parent.parent / "docs" / "python.md").read_text()
     scope = {}
     for example in re.findall(r"```python\n(.*?)```", manual, re.DOTALL):
         exec(example, scope)
-    assert re.match(r"a\.wav [45]\.\d+ .*\nb\.wav ", capsys.readouterr().out)
+    printed = capsys.readouterr().out
+    assert re.match(r"a\.wav [45]\.\d+ .*\nb\.wav ", printed)
+    assert "aired: a.wav whole" in printed
+
+    async def arriving():
+        for block in blocks:
+            yield block
+
+    async def watched():
+        return [(each.reference, each.query_start) async for each in scope["watch"](arriving())]
+
+    scope["catalog"] = catalog
+    assert asyncio.run(watched()) == AIRINGS
 
 
 def test_every_public_name_exists():

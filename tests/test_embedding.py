@@ -87,7 +87,7 @@ def test_bytes_and_file_objects_do_what_paths_do(catalog):
 
 def test_a_pipe_object_is_followed_live(catalog):
     reading, writing = os.pipe()
-    with open(reading, "rb") as pipe, open(writing, "wb") as feed:
+    with os.fdopen(reading, "rb") as pipe, os.fdopen(writing, "wb") as feed:
         data = encode(programme(2, "a", 9), RATE)
         threading.Thread(target=lambda: (feed.write(data), feed.flush())).start()
         airings = catalog.monitor(pipe)

@@ -11,7 +11,7 @@ from numbers import Real
 from types import NoneType
 from typing import Any, Self
 
-from vlafp_jax.audio.selection import Selection
+from vlafp_jax.audio.stages.selection import Selection
 from vlafp_jax.catalog import CatalogInfo, Reference, Store
 from vlafp_jax.catalog.metadata import Changes, checked
 from vlafp_jax.errors import AudioError, ConfigError

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from tests.media import add_track, encode, encode_video, mux_sound
 from tests.monitoring.counting import RATE, counting, seconds_in, tones
 from vlafp_jax.audio.decode import load_audio, read_blocks
-from vlafp_jax.audio.selection import Selection
 from vlafp_jax.audio.stages import bulk
+from vlafp_jax.audio.stages.selection import Selection
 from vlafp_jax.audio.stages.splices import split_at_splices
 from vlafp_jax.errors import AudioError, ConfigError
 from vlafp_jax.jobs.inputs import decoding, expand, selected

@@ -15,8 +15,11 @@ from tests.server.stations import add, airings, command, health, mp3, playing, r
 from tests.stations import refusing, stalling_after, station
 from tests.studio import AIRINGS, BROADCAST, RATE, run_command, spot, starts
 from vlafp_jax.audio.decode import load_audio
+from vlafp_jax.errors import ConfigError
+from vlafp_jax.monitoring.sources.headers import Header
 from vlafp_jax.server.log import database
 from vlafp_jax.server.log.stations import read_stations
+from vlafp_jax.server.settings import Settings
 
 pytestmark = pytest.mark.usefixtures("studio")
 
@@ -39,6 +42,18 @@ def test_a_station_s_airings_are_logged_with_their_sound():
     with serving() as client:
         assert health(client) == []
     assert b"hunter2" not in (CATALOG / "served" / "log.sqlite").read_bytes()
+
+
+def test_a_header_goes_to_the_stations_on_its_host_alone():
+    with station(stalling_after(mp3(3))) as own, station(stalling_after(mp3(3))) as other:
+        header = Header.parse(f"127.0.0.1:{own.server_port} X-Key: s3cret")
+        with serving(headers=(header,)) as client:
+            add(client, own.url)
+            add(client, other.url, "Another")
+            until(lambda: own.requests and other.requests)
+    assert [each.requests[0].headers["X-Key"] for each in (own, other)] == ["s3cret", None]
+    with pytest.raises(ConfigError, match="needs its host"):
+        Settings(headers=(Header.parse("X-Key: s3cret"),))
 
 
 def test_a_station_that_is_down_says_why_and_its_outage_is_a_gap():

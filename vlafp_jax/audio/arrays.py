@@ -6,8 +6,8 @@ import av
 import numpy as np
 
 from vlafp_jax.audio.limits import MAX_CHANNELS, check_limits
-from vlafp_jax.audio.selection import DEFAULT, Selection
 from vlafp_jax.audio.stages.mix import Mixer, Resampler, silence_insane
+from vlafp_jax.audio.stages.selection import DEFAULT, Selection
 from vlafp_jax.errors import AudioError
 
 _BLOCK_SECONDS = 4

@@ -12,7 +12,6 @@ import numpy as np
 from av.container import InputContainer
 
 from vlafp_jax.audio.arrays import ArrayReader
-from vlafp_jax.audio.selection import DEFAULT, Selection
 from vlafp_jax.audio.stages.bulk import IrregularError, decode_in_bulk
 from vlafp_jax.audio.stages.decode import BARE_FORMATS, decode_parts
 from vlafp_jax.audio.stages.demux import (
@@ -27,6 +26,7 @@ from vlafp_jax.audio.stages.demux import (
 )
 from vlafp_jax.audio.stages.mix import downmix, resample_frames, silence
 from vlafp_jax.audio.stages.open import LocalFile, Readable, open_file
+from vlafp_jax.audio.stages.selection import DEFAULT, Selection
 from vlafp_jax.audio.stages.tracks import TrackChoice
 from vlafp_jax.errors import AudioError
 

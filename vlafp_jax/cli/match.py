@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 from contextlib import closing
 
 from vlafp_jax.audio.address import redact
-from vlafp_jax.audio.selection import Selection
+from vlafp_jax.audio.stages.selection import Selection
 from vlafp_jax.cli import options
 from vlafp_jax.cli.console import Console
 from vlafp_jax.errors import AudioError

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from pathlib import PurePath
 
-from vlafp_jax.audio.selection import RawFormat
+from vlafp_jax.audio.stages.selection import RawFormat
 from vlafp_jax.audio.stages.tracks import as_track
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.monitoring.sources.headers import Header

@@ -58,6 +58,11 @@ def configure(parser: ArgumentParser) -> None:
         action="store_true",
         help="also post at once when a station is down, silent or back",
     )
+    options.add_headers(
+        parser,
+        '"HOST NAME: VALUE"',
+        "an HTTP header for the stations on that host; may be repeated",
+    )
     options.add_threshold(parser)
     parser.add_argument(
         "--max-upload",
@@ -102,6 +107,7 @@ def run(arguments: Namespace, console: Console) -> None:
         "webhook": arguments.webhook,
         "webhook_secret": os.environ.get("VLAFP_WEBHOOK_SECRET"),
         "webhook_events": arguments.webhook_events,
+        "headers": tuple(arguments.headers),
         "threshold": arguments.threshold,
         "upload_mb": arguments.max_upload,
         "excerpts_mb": arguments.max_excerpts,

@@ -20,8 +20,8 @@ from vlafp_jax.audio.ahead import ReadAhead
 from vlafp_jax.audio.arrays import as_array
 from vlafp_jax.audio.decode import OnLoss, array_blocks, read_blocks
 from vlafp_jax.audio.files import find_audio
-from vlafp_jax.audio.selection import DEFAULT, Selection
 from vlafp_jax.audio.stages.open import FileObject
+from vlafp_jax.audio.stages.selection import DEFAULT, Selection
 from vlafp_jax.errors import AudioError, ConfigError
 
 logger = logging.getLogger(__name__)

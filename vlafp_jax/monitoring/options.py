@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from vlafp_jax.audio.selection import Selection
+from vlafp_jax.audio.stages.selection import Selection
 from vlafp_jax.audio.stages.tracks import TrackChoice
 from vlafp_jax.monitoring.sources.headers import Header
 

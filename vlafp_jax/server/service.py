@@ -138,7 +138,14 @@ class Service:
         stack.callback(worker.join, _STOPPING_SECONDS)
 
     def _follow(self, station: Station, absence: str) -> Follower:
-        return Follower(self.log, station, *self.search, threshold=self.threshold, absence=absence)
+        return Follower(
+            self.log,
+            station,
+            *self.search,
+            threshold=self.threshold,
+            absence=absence,
+            headers=self.settings.headers,
+        )
 
     def _identify(self, samples: np.ndarray) -> list[Match]:
         engine, store = self.search

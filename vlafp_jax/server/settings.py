@@ -4,6 +4,7 @@ import ipaddress
 from dataclasses import dataclass, field
 
 from vlafp_jax.errors import ConfigError
+from vlafp_jax.monitoring.sources.headers import Header
 
 MEGABYTE = 1_000_000
 
@@ -17,6 +18,7 @@ class Settings:
     webhook: str | None = field(default=None, repr=False)
     webhook_secret: str | None = field(default=None, repr=False)
     webhook_events: bool = False
+    headers: tuple[Header, ...] = ()  # for stations
     threshold: float | None = None
     upload_mb: float = 100
     excerpts_mb: float = 500
@@ -28,6 +30,11 @@ class Settings:
             raise ConfigError("the token must be ASCII without spaces; choose another")
         if self.webhook_events and self.webhook is None:
             raise ConfigError("--webhook-events: there is nowhere to post them; add --webhook URL")
+        for header in self.headers:
+            if header.host is None:  # Or whoever adds a station would be sent it.
+                raise ConfigError(
+                    f'--header needs its host, as in "radio.example {header.name}: value"'
+                )
         exposed = [name for name in (self.host, *self.allowed_hosts) if not is_loopback(name)]
         if exposed and not self.token:
             raise ConfigError(

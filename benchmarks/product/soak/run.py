@@ -91,22 +91,19 @@ def _judge(station: Station, rows: list[dict[str, Any]], period: Span) -> Statio
     )
 
 
-def _table(config: Config, results: list[StationResult], peak_mib: float) -> Table:
-    counts = np.array(
-        [
-            [
-                sum(each.faults.values()),
-                *(each.outcomes.get(outcome, 0) for outcome in _SHOWN),
-                round(each.gap_seconds),
-                round(each.unsent_seconds),
-            ]
-            for each in results
+def _table(config: Config, groups: dict[str, list[StationResult]], peak_mib: float) -> Table:
+    def counts(each: StationResult) -> list[int]:
+        outcomes = (each.outcomes.get(outcome, 0) for outcome in _SHOWN)
+        return [
+            sum(each.faults.values()),
+            *outcomes,
+            round(each.gap_seconds),
+            round(each.unsent_seconds),
         ]
-    )
-    rows = [[each.name, *row] for each, row in zip(results, counts.tolist(), strict=True)]
+
     return Table(
         ["station", "faults", *_SHOWN, "gaps, s", "never sent, s"],
-        [*rows, ["all", *counts.sum(axis=0).tolist()]],
+        [[name, *np.sum([*map(counts, own)], axis=0).tolist()] for name, own in groups.items()],
         f"True airings of synthetic spots, each spliced in, by how `vlafp monitor` logged them in "
         f"{config.minutes:g} min on loopback. Faults are stalls, outages, restarts and changes of "
         f"format. In parts: one row on each side of a gap. Peak memory: {peak_mib:.0f} MiB.",
@@ -119,7 +116,13 @@ def main() -> None:
         raise ConfigError(f"--minutes is {config.minutes:g}; give 1 to {24 * 60}")
     with tempfile.TemporaryDirectory() as scratch:
         results, peak = soak(config, Path(scratch))
-    table = _table(config, results, peak)
+    protocols: dict[str, list[StationResult]] = {}
+    for each in results:
+        protocol = each.name.partition(",")[0]
+        protocols.setdefault(protocol if protocol in ("HLS", "DASH") else "Icecast", []).append(
+            each
+        )
+    table = _table(config, protocols | {"all": results}, peak)
     write_result(
         FLAGS.name,
         config=config,
@@ -129,7 +132,7 @@ def main() -> None:
         tables={"airings": table},
         folder=FLAGS.results_dir,
     )
-    print(table.markdown())
+    print(_table(config, {each.name: [each] for each in results}, peak).markdown())
     for each in results:
         for outcome, reference, start in each.failures:
             print(f"{each.name}: {reference} at {start:.1f} s: {outcome}", file=sys.stderr)

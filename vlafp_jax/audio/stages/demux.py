@@ -14,10 +14,10 @@ import av
 from av.container import InputContainer
 
 from vlafp_jax.audio.limits import check_limits
-from vlafp_jax.audio.selection import DEFAULT, Selection
 from vlafp_jax.audio.stages import framing
 from vlafp_jax.audio.stages.cycles import count_cycle
 from vlafp_jax.audio.stages.open import LocalFile
+from vlafp_jax.audio.stages.selection import DEFAULT, Selection
 from vlafp_jax.audio.stages.splices import has_splices, split_at_splices
 from vlafp_jax.audio.stages.tracks import Offer, choose_track
 from vlafp_jax.errors import AudioError

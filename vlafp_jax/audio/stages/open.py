@@ -9,8 +9,8 @@ from pathlib import PurePath
 from typing import IO, NamedTuple
 
 from vlafp_jax.audio.address import STANDARD_INPUT, is_address, redact
-from vlafp_jax.audio.selection import RawFormat
 from vlafp_jax.audio.stages.framing import has_signature, id3_bytes, is_wav_trailer
+from vlafp_jax.audio.stages.selection import RawFormat
 from vlafp_jax.errors import AudioError
 
 # Telephone formats have no header, so the suffix has to tell FFmpeg's format and the sample rate.

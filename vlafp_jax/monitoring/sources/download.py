@@ -5,10 +5,10 @@ import zlib
 from collections.abc import Iterator
 from http import HTTPStatus
 
-from vlafp_jax.audio.selection import Selection
 from vlafp_jax.audio.stages.demux import Part, demux_file, demux_stream, is_joined
 from vlafp_jax.audio.stages.framing import Incoming
 from vlafp_jax.audio.stages.open import FileObject, open_file
+from vlafp_jax.audio.stages.selection import Selection
 from vlafp_jax.errors import AudioError
 from vlafp_jax.monitoring.sources.failures import StreamError
 from vlafp_jax.monitoring.sources.retry import GaveUpError, Retry

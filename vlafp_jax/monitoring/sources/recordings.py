@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Generator, Iterator
 from datetime import datetime
 
-from vlafp_jax.audio.selection import Selection
+from vlafp_jax.audio.stages.selection import Selection
 from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.inputs import Audio, blocks_of, selected
 from vlafp_jax.monitoring.sources.items import (

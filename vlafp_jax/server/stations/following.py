@@ -14,6 +14,7 @@ from vlafp_jax.errors import CatalogError, VlafpError
 from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.monitoring.events import Airing, Gap, Heard, Progress
 from vlafp_jax.monitoring.options import Options
+from vlafp_jax.monitoring.sources.headers import Header
 from vlafp_jax.monitoring.watcher import Watcher
 from vlafp_jax.output.rows import Row
 from vlafp_jax.output.text import iso_time
@@ -41,10 +42,13 @@ class Follower:
         *,
         threshold: float,
         absence: str = "",
+        headers: tuple[Header, ...] = (),
     ) -> None:
         self.recorder = Recorder(log, station, engine.sample_rate)
         self.stop = threading.Event()
-        options = Options(threshold, start_time=station.added, retry_seconds=math.inf)
+        options = Options(
+            threshold, start_time=station.added, retry_seconds=math.inf, headers=headers
+        )
         self._watcher = Watcher(engine, library, options, self.stop)
         self._log, self._url, self._absence = log, station.url or "", absence
         self._progress = Progress(station.name)

@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 
 import av
 
-from vlafp_jax.audio.selection import Selection
 from vlafp_jax.audio.stages.decode import Loss, decode_parts, seconds_of
 from vlafp_jax.audio.stages.demux import demux_stream
 from vlafp_jax.audio.stages.framing import is_transport_stream
+from vlafp_jax.audio.stages.selection import Selection
 from vlafp_jax.errors import AudioError
 from vlafp_jax.monitoring.sources.hls.follow import Piece
 from vlafp_jax.monitoring.sources.items import (
