@@ -104,6 +104,14 @@ def test_formats_are_told_apart_however_the_bytes_arrive(size):
     ]
 
 
+@pytest.mark.parametrize(("format", "codec"), [("flac", "flac"), ("adts", "aac"), ("ogg", "flac")])
+def test_live_silence_is_not_held_back(format, codec):
+    data = encode(np.r_[tones(0, 2), np.zeros(60 * 16_000)], 16_000, format=format, codec=codec)
+    incoming = Incoming(data[at : at + 20] for at in range(0, len(data), 20))
+    held = [len(incoming.held) for _, part in split_at_formats(incoming) for _ in part]
+    assert max(held[-30:]) < 100
+
+
 def mp3(first, last, bit_rate, **options):
     how = {"format": "mp3", "codec": "libmp3lame", "bit_rate": bit_rate, "options": options}
     return encode(tones(first, last), 16_000, **how)

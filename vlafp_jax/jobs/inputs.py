@@ -61,7 +61,8 @@ def selected(audio: Audio, selection: Selection) -> Audio:
 
 def is_encoded(audio: object) -> bool:
     """Whether it is a file's bytes, or a file object."""
-    return isinstance(audio, bytes | bytearray | memoryview) or hasattr(audio, "read")
+    is_bytes = isinstance(audio, bytes | bytearray | memoryview) and memoryview(audio).itemsize == 1
+    return is_bytes or hasattr(audio, "read")
 
 
 def as_audio(audio: AudioLike, sample_rate: int | None) -> str | Samples | FileObject:

@@ -113,7 +113,7 @@ def split_at_formats(data: Incoming) -> Iterator[tuple[str, Iterator[bytes]]]:
             part = data.take()
         else:
             data.skip(start)
-            part = _wav(data) if kind == "wav" else _framed(data, kind)
+            part = _WALKS[kind](data) if kind in _WALKS else _framed(data, kind)
         yield kind, part
         for _ in part:
             pass
@@ -121,16 +121,13 @@ def split_at_formats(data: Incoming) -> Iterator[tuple[str, Iterator[bytes]]]:
 
 def _framed(data: Incoming, kind: str) -> Iterator[bytes]:
     """Damage is passed on, since its size tells how much sound was lost."""
-    size_at, is_start = _SIZES.get(kind, lambda data, at: 0), True
+    size_at = _SIZES[kind]
     while data.peek(1):
-        if kind in ("mp4", "flac") and not is_start and _SIGNATURE[kind].match(data.peek(8)):
-            return
-        is_start, end = False, size_at(data, 0)
-        if kind != "mp4":
-            while end and end + _LONGEST_HEADER_BYTES <= len(data.held):
-                if not (size := size_at(data, end)):
-                    break
-                end += size
+        end = size_at(data, 0)
+        while end and end + _LONGEST_HEADER_BYTES <= len(data.held):
+            if not (size := size_at(data, end)):
+                break
+            end += size
         if end:
             yield from data.take(end)
         elif size := id3_bytes(data.peek(10)):
@@ -138,10 +135,29 @@ def _framed(data: Incoming, kind: str) -> Iterator[bytes]:
         elif (found := _find(data)) and found[1] != kind:
             data.skip(found[0])
             return
-        elif kind == "mp4":  # a box that is unknown, or that has no end
-            yield from data.take()
         else:
             yield from data.take(max(1, found[0]) if found else _SEARCH_BYTES - 2 * PACKET_BYTES)
+
+
+def _mp4(data: Incoming) -> Iterator[bytes]:
+    while size := _mp4_box(data, 0):
+        yield from data.take(size)
+        if data.peek(4, 4) == b"ftyp":
+            return
+    data.skip_id3()
+    if not _find(data):  # a box that is unknown, or that has no end
+        yield from data.take()
+
+
+def _flac(data: Incoming) -> Iterator[bytes]:
+    """Its frames do not tell their size, so all is searched: as it comes, since silence is tiny."""
+    yield from data.take(4)
+    while data.peek(32):
+        within = min(len(data.held), _SEARCH_BYTES)
+        if found := _find(data, within, unlike=b"\xff\xf8"):  # FLAC's own frames start so.
+            yield from data.take(found[0])
+            return
+        yield from data.take(within - 16 if within > 16 else within)
 
 
 def _wav(data: Incoming) -> Iterator[bytes]:
@@ -170,15 +186,17 @@ def _wav(data: Incoming) -> Iterator[bytes]:
             data.skip(found[0] if found else _SEARCH_BYTES)
 
 
-def _find(data: Incoming, within: int = _SEARCH_BYTES) -> tuple[int, str] | None:
-    if (kind := _format_at(data, 0)) is not None:
-        return 0, kind
-    window, at = data.peek(within), 0
-    while candidate := _CANDIDATE.search(window, at + 1):
+def _find(
+    data: Incoming, within: int = _SEARCH_BYTES, unlike: bytes | None = None
+) -> tuple[int, str] | None:
+    at = 0
+    while data.peek(2, at) == unlike or (kind := _format_at(data, at)) is None:
+        if not at:
+            window = data.peek(within)
+        if not (candidate := _CANDIDATE.search(window, at + 1)):
+            return None
         at = candidate.start()
-        if (kind := _format_at(data, at)) is not None:
-            return at, kind
-    return None
+    return at, kind
 
 
 def _format_at(data: Incoming, at: int) -> str | None:
@@ -252,5 +270,5 @@ _SIZES = {
     "aac": _adts_frame,
     "ogg": _ogg_page,
     "mpegts": _transport_packets,
-    "mp4": _mp4_box,
 }
+_WALKS = {"wav": _wav, "mp4": _mp4, "flac": _flac}
