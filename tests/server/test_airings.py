@@ -2,6 +2,8 @@
 
 import csv
 import io
+import json
+import random
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -9,6 +11,7 @@ from tests.server.serving import CATALOG, NOON, add_history, airing, gap, upload
 from tests.studio import run_command
 from vlafp_jax.server.log import outline
 from vlafp_jax.server.log.events import Silence
+from vlafp_jax.server.routes import schedules
 
 API = "/api/v1/airings"
 
@@ -79,6 +82,43 @@ def test_a_row_that_is_struck_out_is_not_reconciled_from_the_log_or_its_export(c
     assert (statuses(), ids(client, ""), ids(client, "struck=only")) == ({"missed"}, [3], [1])
     client.patch(f"{API}/1", json={"struck": None})
     assert statuses() == {"aired"}
+
+
+def test_reading_only_the_references_that_bear_on_a_schedule_changes_no_record(client, monkeypatch):
+    rng, owners = random.Random(0), ["", "", "Acme", "ACME", "Bolt", "Cole"]
+    for number in range(6):  # Of which some are versions of b.
+        data = {"name": f"{number}.wav", "metadata": json.dumps({"advertiser": owners[number]})}
+        client.post(
+            "/api/v1/references", files=upload(["clip.wav", "other.wav"][number % 2]), data=data
+        )
+    present = spots(client)
+    former = [each | {"name": f"old {each['name']}"} for each in present[:4]]
+    former += [{"name": "a.wav", "reference_id": "rgone"}, {"name": "x", "reference_id": "rx"}]
+    labels = [each | {"metadata": {"advertiser": rng.choice(owners)}} for each in present + former]
+    plays = [airing(at, **rng.choice(labels)) for at in range(0, 3000, 40)]
+    add_history(client.service.log, "one", *plays, gap(3100, 3300))
+    narrow, sizes, findings = schedules.bearing_on, [], set()
+
+    def counted(*given):
+        sizes.append(len(ids := narrow(*given) or ()))
+        return ids or None
+
+    for _ in range(25):
+        rows = (
+            f"{rng.choice(present + former)['name']},2026-03-02 12:{rng.randrange(60):02},"
+            f"{rng.choice(['', '', '', 'Acme'])}\n"
+            for _ in range(rng.randint(1, 3))
+        )
+        files = {"file": ("s.csv", "".join(["spot,time,advertiser\n", *rows]).encode())}
+        form = {"tolerance": 1} | rng.choice([{"booked_only": True}] * 3 + [{"advertiser": "Acme"}])
+        answers = []
+        for choose in (counted, lambda *_: None):
+            monkeypatch.setattr(schedules, "bearing_on", choose)
+            answers.append(client.post("/api/v1/reconcile", files=files, data=form).json())
+        assert answers[0] == answers[1]
+        findings |= {row["finding"] for row in answers[0].get("items", ())}
+    assert sum(0 < size < len(present) for size in sizes) > 5
+    assert "wrong_copy" in findings
 
 
 def test_a_crowded_timeline_loses_no_outage(client, monkeypatch):

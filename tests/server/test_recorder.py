@@ -14,6 +14,7 @@ from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.monitoring.clock import Clock
 from vlafp_jax.monitoring.options import Options
+from vlafp_jax.monitoring.sources.items import Sound
 from vlafp_jax.monitoring.watcher import Watcher
 from vlafp_jax.server.log import database
 from vlafp_jax.server.log.stations import read_stations
@@ -49,9 +50,8 @@ class Radio:
             for second in range(start - buffered, end):
                 block = SOUND[second * RATE : (second + 1) * RATE]
                 self.time = self.zero + timedelta(seconds=max(second + 1, start + held))
-                for airing in listener.feed(block, self.time.timestamp() + late):
-                    recorder.take(airing)
-                recorder.take(listener.heard(block)._replace(live=is_stream))
+                for item in listener.take(Sound(block, self.time.timestamp() + late, is_stream)):
+                    recorder.take(item)
 
     def spans(self, event):
         def since_zero(text):

@@ -62,10 +62,12 @@ def parse_schedule(
     encoding: str | None = None,
     aliases: Mapping[str, Sequence[str]] | None = None,
     most_bookings: int = MAX_BOOKINGS,
+    directory: Directory | None = None,
 ) -> Schedule:
     """A CSV file or a workbook. Times without a zone are in `timezone`, or UTC.
 
     The names in `known` tell which column has the spots, and whether worksheets are stations.
+    `directory` is of those names, if one is at hand.
     """
     if date_order not in (None, *dates.DATE_ORDERS):
         raise ConfigError(f"the date order is {date_order!r}; choose dmy or mdy")
@@ -79,7 +81,7 @@ def parse_schedule(
     sheet = sheets.read_sheet(
         data, name, headers.required, encoding=encoding, most_rows=most_bookings, remedy=_NO_HEADER
     )
-    readings = headers.read(sheet.tables, name, Directory(labels))
+    readings = headers.read(sheet.tables, name, directory or Directory(labels))
     readings = _with_stations(readings, headers, Stations(known.stations, aliases or {}))
     order = date_order or dates.evident_order(
         reading.get(row, field)

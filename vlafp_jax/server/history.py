@@ -1,6 +1,6 @@
 """A served catalogue's log, as `reconcile` takes it. This needs no web framework."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from datetime import datetime
 from pathlib import Path
 
@@ -12,16 +12,24 @@ from vlafp_jax.server.log.stations import read_stations
 
 
 def read_log(
-    catalog: Path, first: datetime, last: datetime, references: Sequence[Reference] | None = None
+    catalog: Path,
+    first: datetime,
+    last: datetime,
+    references: Sequence[Reference] | None = None,
+    ids: Set[str] | None = None,
 ) -> Log:
-    """The airings and gaps that overlap a range. It works while a server is writing more."""
+    """The airings and gaps that overlap a range. It works while a server is writing more.
+
+    With `ids`, it is as if there had never been other references.
+    """
     if references is None:
         with Store.open(catalog) as store:
             references = store.references()
+    references = [each for each in references if ids is None or each.reference_id in ids]
     with database.reading(database.log_file(catalog)) as connection:
         stations = read_stations(connection)
-        rows = reading.overlapping(connection, first, last)
-        periods = searched.read(connection, references)
+        rows = reading.overlapping(connection, first, last, ids)
+        periods = searched.read(connection, references, ids)
     watched = {each.name: (each.added, max(each.added, each.accounted_until)) for each in stations}
     labels = [reference.label for reference in references]
     log = Log(rows, references=labels, watched=watched, searched=periods)

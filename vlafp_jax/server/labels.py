@@ -5,6 +5,7 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Mapping
 
+from vlafp_jax.records import Label
 from vlafp_jax.server.references.listing import Listing
 from vlafp_jax.server.searching import folded, matching
 
@@ -17,6 +18,7 @@ class Labels:
     def __init__(self, listing: Listing) -> None:
         self.listing = listing
         self.field_names: list[str] = []
+        self.former: list[Label] = []  # those that differ from what is in the catalogue now
         self._ids: list[int] = []
         self._texts: list[str] = []
         self._by_field: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
@@ -28,6 +30,9 @@ class Labels:
         ):
             fields = self.fields_of(reference_id, json.loads(logged))
             present = self.listing.by_id.get(reference_id)
+            label = Label(name, reference_id, json.loads(logged))
+            if not present or present.label != label:
+                self.former.append(label)
             self._ids.append(key)
             self._texts.append(folded(name, present.name if present else "", *fields.values()))
             names.update(fields)

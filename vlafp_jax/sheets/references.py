@@ -50,6 +50,10 @@ class Directory:
                 return ids
         return set()
 
+    def candidates(self, text: str) -> set[str]:
+        """Every id that a cell might mean, however loosely."""
+        return {each for spelling in _tries(text) for each in self._spellings.get(spelling, ())}
+
     def has(self, text: str) -> bool:
         return bool(text) and any(spelling in self._spellings for spelling in _tries(text))
 

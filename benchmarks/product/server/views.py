@@ -19,7 +19,8 @@ from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.monitoring.events import Airing
 from vlafp_jax.output.rows import event_row
-from vlafp_jax.server.log import database, reading
+from vlafp_jax.reconcile.periods import ALWAYS
+from vlafp_jax.server.log import database, reading, searched
 from vlafp_jax.server.log.database import log_file, to_ms
 from vlafp_jax.server.log.events import insert_event
 from vlafp_jax.server.log.stations import read_stations
@@ -103,7 +104,10 @@ def _take_in(demo: Path, large: Path, config: Config) -> None:
     """The demonstration's spots and log, so that its clip and schedule mean the same on both."""
     with Catalog(large) as catalog:
         catalog.merge(demo)
+        references = catalog.references()
     with database.reading(log_file(demo)) as source, LogWriter(large, excerpt_bytes=0) as log:
+        with log.transaction(durable=False) as connection:
+            searched.update(connection, {each.reference_id for each in references}, ALWAYS[0])
         for station in read_stations(source):
             key, wanted = log.add_station(station.name, "").id, reading.Filter(station.name)
             with log.transaction(durable=False) as connection:

@@ -116,12 +116,22 @@ def count(connection: sqlite3.Connection, wanted: Filter) -> int:
     return earlier + days + edges - struck
 
 
-def overlapping(connection: sqlite3.Connection, first: datetime, last: datetime) -> list[Row]:
-    """The airings and gaps that stand, with any part in that range, by their ends."""
+def overlapping(
+    connection: sqlite3.Connection,
+    first: datetime,
+    last: datetime,
+    ids: Collection[str] | None = None,
+) -> list[Row]:
+    """The airings and gaps that stand, with any part in that range, by their ends.
+
+    With `ids`, only the airings of those references.
+    """
+    of_ids = "reference_id IS NULL OR reference_id IN (SELECT value FROM json_each(?))"
     found = connection.execute(
         f"{_select(connection)} INDEXED BY by_end WHERE end_ms >= ? AND start_ms <= ? "
-        f"AND kind != ? AND {_struck_test(connection, 'exclude')} ORDER BY end_ms",
-        (to_ms(first), to_ms(last), SILENCE),
+        f"AND kind != ? AND {_struck_test(connection, 'exclude')} AND (? OR {of_ids}) "
+        "ORDER BY end_ms",
+        (to_ms(first), to_ms(last), SILENCE, ids is None, json.dumps([*(ids or ())])),
     )
     return [_row(*columns) for columns in found]
 

@@ -1,5 +1,6 @@
 """When each reference was in the catalogue, and so was being looked for."""
 
+import json
 import sqlite3
 from collections.abc import Iterable, Mapping, Set
 from datetime import datetime
@@ -40,14 +41,17 @@ def update(connection: sqlite3.Connection, present: Set[str], now: datetime) -> 
 
 
 def read(
-    connection: sqlite3.Connection, references: Iterable[Reference]
+    connection: sqlite3.Connection, references: Iterable[Reference], ids: Set[str] | None = None
 ) -> dict[str, list[Period]]:
     if not is_begun(connection):
         return {
             key: [(start, ALWAYS[1])] for key, start in _estimated(connection, references).items()
         }
     periods: dict[str, list[Period]] = {}
-    for key, since, until in connection.execute("SELECT * FROM searched"):
+    for key, since, until in connection.execute(
+        "SELECT * FROM searched WHERE ? OR reference_id IN (SELECT value FROM json_each(?))",
+        (ids is None, json.dumps([*(ids or ())])),
+    ):
         periods.setdefault(key, []).append((from_ms(since), from_ms(until) if until else ALWAYS[1]))
     return periods
 

@@ -5,6 +5,9 @@ from functools import cached_property
 from typing import Any, Literal
 
 from vlafp_jax.catalog import Reference, Store
+from vlafp_jax.reconcile.versions import versions_in
+from vlafp_jax.records import Label
+from vlafp_jax.server.references.relevance import Kin
 from vlafp_jax.server.searching import folded, matching
 
 Sort = Literal["oldest", "newest", "name", "longest", "shortest"]
@@ -24,6 +27,7 @@ class Listing:
 
     def __init__(self, store: Store) -> None:
         self.version = (store, store.version)
+        self.versions = versions_in(store)
         self.by_id: dict[str, Reference] = {}
         after = 0
         while page := store.references(after, _PAGE):
@@ -34,6 +38,14 @@ class Listing:
     @cached_property
     def texts(self) -> dict[str, str]:
         return {key: folded(each.name, *each.metadata.values()) for key, each in self.by_id.items()}
+
+    @cached_property
+    def labels(self) -> list[Label]:
+        return [each.label for each in self.by_id.values()]
+
+    @cached_property
+    def kin(self) -> Kin:
+        return Kin(self.labels)
 
     def find(self, query: str, sort: Sort) -> list[Reference]:
         if sort not in self._sorted:

@@ -9,9 +9,9 @@ from vlafp_jax import reconcile
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.reconcile.periods import ALWAYS
 from vlafp_jax.reconcile.report import report_page
-from vlafp_jax.reconcile.versions import versions_in
 from vlafp_jax.server.answers import Json, as_csv, wants_csv
 from vlafp_jax.server.history import read_excerpt, read_log
+from vlafp_jax.server.references.relevance import Kin, bearing_on
 from vlafp_jax.server.routes import models
 from vlafp_jax.server.routes.airings import ALSO_CSV
 from vlafp_jax.server.routes.common import MAX_LIMIT, Served, name_of, on_worker
@@ -49,24 +49,34 @@ async def reconcile_schedule(
 
     def work() -> Response:
         service.search.store.refresh()
-        references = [*service.listing().by_id.values()]
+        labels = service.labels()
+        listing, references = labels.listing, [*labels.listing.by_id.values()]
+        known = read_log(service.catalog, ALWAYS[0], ALWAYS[0], [], set())  # for its stations
+        known.references = listing.labels
         schedule = reconcile.parse_schedule(
             file.file.read(),
             name_of(file),
             timezone=timezone,
             date_order=date_order,
-            known=read_log(service.catalog, ALWAYS[0], ALWAYS[0], references),  # for its names
+            known=known,
+            directory=listing.kin.directory,
             columns=columns,
             encoding=encoding,
             aliases=aliases,
             most_bookings=MAX_BOOKINGS,
         )
+        ids = None
+        if booked_only or advertiser:
+            ids = bearing_on(schedule.bookings, (listing.kin, Kin(labels.former)), listing.versions)
+        if ids and ids.isdisjoint(listing.by_id):  # With no reference, no spelling is checked.
+            ids = None
+        period = reconcile.window(schedule.bookings, tolerance)
         checked = reconcile.check(
             schedule,
-            read_log(service.catalog, *reconcile.window(schedule.bookings, tolerance), references),
+            read_log(service.catalog, *period, references, ids),
             tolerance_minutes=tolerance,
             aliases=aliases,
-            versions=versions_in(service.search.store),
+            versions=listing.versions,
             booked_only=booked_only,
             advertiser=advertiser,
         )

@@ -56,10 +56,14 @@ class Follower:
         if not station.is_paused:
             self.worker.start()
 
+    def halt(self) -> None:
+        self.tick()  # An outage keeps its latest cause.
+        self.stop.set()
+
     def join(self) -> bool:
         """Stop, and wait until what was heard is in the log. False if its thread is stuck."""
         is_well = not self.worker.trouble
-        self.stop.set()
+        self.halt()
         return self.worker.join(_STOPPING_SECONDS * is_well)
 
     @contextmanager

@@ -18,6 +18,7 @@ from vlafp_jax.server.stations.spool import Spool
 
 UNCONFIRMED = "its address gives a recording, not a live stream"
 
+_NO_CAUSE = "no audio arrived"  # as monitoring puts it when it is stopped
 _SETTLE_EVERY_SECONDS = 2.0
 _EXCERPT_SECONDS = 5.0
 _LONGEST_BURST_SECONDS = 120.0
@@ -86,8 +87,8 @@ class Recorder:
     def explain(self, reason: str) -> None:
         """Add to the reasons for the gap that is open. Unsettled sound must be judged first."""
         known = self.station.unheard_because
-        if known is not None and reason not in known:
-            self._commit(replace(self.station, unheard_because=f"{known}; {reason}".lstrip("; ")))
+        if known is not None and (causes := _with_cause(known, reason)) != known:
+            self._commit(replace(self.station, unheard_because=causes))
 
     def finish_recording(self) -> None:
         self._commit(replace(self.station, source="finished"))
@@ -96,13 +97,13 @@ class Recorder:
     def open_gap(self, now: datetime, reason: str = "") -> Gap | None:
         """From where it was last heard until now, with all its causes and the latest."""
         station = self.station
-        seconds, causes = (now - station.settled).total_seconds(), station.unheard_because or ""
-        causes = causes if reason in causes else f"{causes}; {reason}".lstrip("; ")
+        seconds = (now - station.settled).total_seconds()
+        causes = _with_cause(station.unheard_because or "", reason)
         is_brief = seconds < (0 if causes else _CONNECTING_SECONDS)
         if is_brief or station.source in ("recording", "finished"):
             return None
         span = (station.settled_seconds, station.settled_seconds + seconds)
-        return Gap(station.name, *span, station.settled, now, causes or "no audio arrived")
+        return Gap(station.name, *span, station.settled, now, causes or _NO_CAUSE)
 
     def rename(self, name: str) -> None:
         self._log.record(renamed := replace(self.station, name=name), durable=True)
@@ -230,6 +231,15 @@ class Recorder:
         sound = RecentAudio(self._rate)
         sound.append(self._spool.cut(start, min(airing.query_end, start + _EXCERPT_SECONDS)))
         return replace(airing, _excerpt=sound.excerpt(0, _EXCERPT_SECONDS))
+
+
+def _with_cause(known: str, reason: str) -> str:
+    """Each cause once, in the order in which they came."""
+    causes = known
+    for cause in reason.split("; then "):
+        if cause not in causes and not (causes and cause == _NO_CAUSE):
+            causes = f"{causes}; {cause}".removeprefix("; ")
+    return causes
 
 
 def _closed_gap(station: Station) -> list[Gap]:

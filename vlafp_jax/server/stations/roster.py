@@ -61,7 +61,7 @@ class Roster:
     def pause(self) -> None:
         with self._lock:
             for follower in self._followers.values():
-                follower.stop.set()
+                follower.halt()
             for follower in self._followers.values():
                 follower.join()
             self._followers = {}
