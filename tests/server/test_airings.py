@@ -11,6 +11,7 @@ from tests.server.serving import CATALOG, NOON, add_history, airing, gap, upload
 from tests.studio import run_command
 from vlafp_jax.server.log import outline
 from vlafp_jax.server.log.events import Silence
+from vlafp_jax.server.references import listing
 from vlafp_jax.server.routes import schedules
 
 API = "/api/v1/airings"
@@ -85,12 +86,12 @@ def test_a_row_that_is_struck_out_is_not_reconciled_from_the_log_or_its_export(c
 
 
 def test_reading_only_the_references_that_bear_on_a_schedule_changes_no_record(client, monkeypatch):
-    rng, owners = random.Random(0), ["", "", "Acme", "ACME", "Bolt", "Cole"]
-    for number in range(6):  # Of which some are versions of b.
-        data = {"name": f"{number}.wav", "metadata": json.dumps({"advertiser": owners[number]})}
-        client.post(
-            "/api/v1/references", files=upload(["clip.wav", "other.wav"][number % 2]), data=data
-        )
+    rng, owners = random.Random(0), ["Acme", "ACME", "Bolt", "Cole", "Dart", *[""] * 6]
+    versions = {"b.wav": ["0.wav", "2.wav"], "1.wav": ["c.wav"]}
+    monkeypatch.setattr(listing, "versions_in", lambda _: lambda spot: versions.get(spot, []))
+    for number, owner in enumerate(owners[:6]):
+        data = {"name": f"{number}.wav", "metadata": json.dumps({"advertiser": owner})}
+        client.post("/api/v1/references", files=upload("clip.wav"), data=data)
     present = spots(client)
     former = [each | {"name": f"old {each['name']}"} for each in present[:4]]
     former += [{"name": "a.wav", "reference_id": "rgone"}, {"name": "x", "reference_id": "rx"}]

@@ -8,7 +8,7 @@ from vlafp_jax.output.text import iso_time
 from vlafp_jax.server.log.database import OUTAGES, from_ms, to_ms
 
 MOST_SINGLE = 3000  # airings, and as many outages
-_SLOTS = 150  # a station, where there are more
+_SLOTS = 72  # a station, where there are more
 _FIELDS = ("id", "station_id", "kind", "reference", "reason", "count")
 
 
