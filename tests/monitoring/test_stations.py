@@ -115,6 +115,13 @@ def test_an_answer_that_trickles_has_a_deadline():
         assert "does not end" in follow(radio.url, stall_seconds=0.2, retry_seconds=0).error
 
 
+def test_a_program_that_logs_everything_gets_no_token(caplog):
+    caplog.set_level("DEBUG")
+    with station(lambda request: request.download(counting(0, 2))) as radio:
+        assert follow(radio.url + "?token=s3cret").heard == [0, 1]
+    assert "s3cret" not in caplog.text
+
+
 def test_a_digest_login():
     def guard(request):
         given = parse_keqv_list(parse_http_list(request.headers.get("Authorization", "a a=a")[7:]))

@@ -1,10 +1,12 @@
 """One HTTP request, through httpx: redirects, the login, and failures in a user's words."""
 
+import logging
 import re
 import socket
 import ssl
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from http import HTTPStatus
 from http.cookiejar import CookieJar
 from typing import Any
@@ -18,6 +20,10 @@ from vlafp_jax.monitoring.sources.headers import Header, is_same_server
 
 _MOST_REQUESTS = 12  # redirects and challenges
 _USUAL_HEADERS = {"User-Agent": "vlafp", "Accept-Encoding": "identity"}
+
+# httpx logs each address, tokens and all. A program's own requests are left to do so.
+_is_ours = ContextVar("is_ours", default=False)
+logging.getLogger("httpx").addFilter(lambda record: not _is_ours.get())
 
 
 class Session:
@@ -34,6 +40,7 @@ class Session:
         self, address: str, headers: dict[str, str]
     ) -> Iterator[tuple[httpx.Response, Iterator[bytes]]]:
         """A successful answer, and its body. All failures are `StreamError`s."""
+        _is_ours.set(True)  # Each request has a thread of its own.
         try:
             authorities = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
             with (
