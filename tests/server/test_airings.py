@@ -5,6 +5,7 @@ import io
 import json
 import random
 from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
 
 from tests.server.serving import CATALOG, NOON, add_history, airing, gap, upload
@@ -87,7 +88,7 @@ def test_a_row_that_is_struck_out_is_not_reconciled_from_the_log_or_its_export(c
 
 def test_reading_only_the_references_that_bear_on_a_schedule_changes_no_record(client, monkeypatch):
     rng, owners = random.Random(0), ["Acme", "ACME", "Bolt", "Cole", "Dart", *[""] * 6]
-    versions = {"b.wav": ["0.wav", "2.wav"], "1.wav": ["c.wav"]}
+    versions = {f"{one}.wav": [f"{other}.wav"] for one, other in pairwise("abc543210a")}
     monkeypatch.setattr(listing, "versions_in", lambda _: lambda spot: versions.get(spot, []))
     for number, owner in enumerate(owners[:6]):
         data = {"name": f"{number}.wav", "metadata": json.dumps({"advertiser": owner})}
