@@ -136,7 +136,7 @@ class Logbook:
             self._live = sound.live
             self._clock.forget_arrivals()
         yield from self.feed(sound.samples, None if self.is_recording else sound.arrival)
-        yield self._heard(sound.samples)
+        yield self.heard(sound.samples)
 
     def _stamp(self, utc: datetime) -> Iterator[Logged]:
         if (gap := self._gap) and not gap.is_measured:
@@ -149,9 +149,9 @@ class Logbook:
     def _end_stretch(self) -> Iterator[Logged]:
         if self._matcher:
             yield from self.finish()
-            yield self._heard(np.zeros(0, np.float32))
+            yield self.heard(np.zeros(0, np.float32))
 
-    def _heard(self, block: np.ndarray) -> Heard:
+    def heard(self, block: np.ndarray) -> Heard:
         seconds = self._progress.seconds
         settled = self._origin + self._matcher.settled_seconds if self._matcher else seconds
         return Heard(block, seconds, self._clock.utc(seconds), settled, self._live)
@@ -184,7 +184,7 @@ class Logbook:
         if self._matcher:
             silence = np.zeros(round(seconds * self._rate), np.float32)
             yield from self.feed(silence)
-            yield self._heard(silence)
+            yield self.heard(silence)
         else:
             progress.seconds += seconds
 
