@@ -20,8 +20,8 @@ from vlafp_jax.audio.ahead import ReadAhead
 from vlafp_jax.audio.arrays import as_array
 from vlafp_jax.audio.decode import OnLoss, array_blocks, read_blocks
 from vlafp_jax.audio.files import find_audio
-from vlafp_jax.audio.selection import DEFAULT, Selection
 from vlafp_jax.audio.stages.open import FileObject
+from vlafp_jax.audio.stages.selection import DEFAULT, Selection
 from vlafp_jax.errors import AudioError, ConfigError
 
 logger = logging.getLogger(__name__)
@@ -61,7 +61,8 @@ def selected(audio: Audio, selection: Selection) -> Audio:
 
 def is_encoded(audio: object) -> bool:
     """Whether it is a file's bytes, or a file object."""
-    return isinstance(audio, bytes | bytearray | memoryview) or hasattr(audio, "read")
+    is_bytes = isinstance(audio, bytes | bytearray | memoryview) and memoryview(audio).itemsize == 1
+    return is_bytes or hasattr(audio, "read")
 
 
 def as_audio(audio: AudioLike, sample_rate: int | None) -> str | Samples | FileObject:
