@@ -189,6 +189,7 @@ def test_references_are_indexed_without_loss_edited_and_identified(page, client)
     expect(batch).to_contain_text("Indexed 0 files; 1 skipped.")
     expected = ["added as a (2).wav", "same sound as b.wav", "notes.mp3: not audio"]
     expect(batch.locator("li")).to_contain_text(expected)
+    assert "--" not in batch.inner_text()
 
     added = client.get("/api/v1/references?q=(2)").json()["items"][0]
     press(page, "Edit a (2).wav")

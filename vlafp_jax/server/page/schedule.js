@@ -44,7 +44,8 @@ async function check(form) {
     takeAnswer(answer);
     showBookings(here().state);
     const stale = isSame ? "" : " It has been saved again since you chose it: choose it again to check the new version.";
-    say(section, `${file.name}, checked at ${minute(Date.now())}. Times are shown in ${answer.timezone}.${stale}`);
+    const zoned = answer.has_offsets ? "Each time has its offset from UTC." : `Times are shown in ${answer.timezone}.`;
+    say(section, `${file.name}, checked at ${minute(Date.now())}. ${zoned}${stale}`);
     results.hidden = exporter.hidden = results.ariaBusy = false;
   } catch (error) {
     if (signal.aborted) return;

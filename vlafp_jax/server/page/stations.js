@@ -6,6 +6,7 @@ import { badge, lightButton, link, make, note, showEmpty, sync, write } from "./
 import { ask, attempt, field, refreshView } from "./messages.js";
 import { moment } from "./text.js";
 import { drawAxis, drawTrack } from "./timeline.js";
+import { inPageWords } from "./wording.js";
 
 const section = document.querySelector("#stations");
 const list = section.querySelector("#station-list");
@@ -56,7 +57,7 @@ function buildCaption(station) {
     make("strong", {}, link(address("airings", { station: name }), name)),
     station.silent ? badge("silence", "dead air") : badge(station.health),
     now || note(station.url, "line"),
-    note(reason && `Since ${moment(station.settled)}: ${reason}`, "failure"),
+    note(reason && `Since ${moment(station.settled)}: ${inPageWords(reason)}`, "failure"),
     station.unconfirmed_recording && lightButton("Read it anyway", `as ${name}`, () => confirmRecording(station)),
   );
 }
