@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -91,7 +92,8 @@ def test_a_long_file_indexed_in_parts_is_stored_as_if_whole(shipped, tmp_path):
         stored, codec = store.fingerprints(1), store.codec
     weights = shipped.weights
     frames = compute_frames(sound, weights.front_end)
-    spans = segment_frames(frames, weights.segmentation, weights.front_end)
+    dense = replace(weights.segmentation, hop_seconds=weights.segmentation.hop_seconds / 2)
+    spans = segment_frames(frames, dense, weights.front_end)
     spans = spans[audible(frames.mel, spans)]
     assert reference.duration == 350
     assert stored.starts == pytest.approx(weights.front_end.to_seconds(spans)[:, 0], abs=1e-3)

@@ -55,7 +55,8 @@ def test_new_fields_follow_the_released_ones():
     )
     assert written("csv") == header + "\n"
     airing, gap = map(json.loads, written("json", ALTERED, GAP).splitlines())
-    assert list(airing) == list(gap) == [*header.split(","), "missing", "different", "metadata"]
+    json_only = "missing", "different", "metadata", "prominence"
+    assert list(airing) == list(gap) == [*header.split(","), *json_only]
     assert list(airing.values())[13:] == [
         *("altered", -1.02, "rabc"),
         *([[0, 2.5]], [[7.5, 10]], {"advertiser": "Acme"}),

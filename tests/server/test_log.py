@@ -201,6 +201,7 @@ def test_format_1_opens_whole_and_carries_on(tmp_path):
     assert (whole["station"], whole["reference"]) == ("Test FM", "a.wav")
     assert (whole["metadata"], seconds(whole, "utc_start")) == ({"advertiser": "Acme"}, 10)
     assert (lost["reason"], cut["missing"]) == ("the stream stalled", [[0, 3]])
+    assert whole["prominence"] is None
     with LogWriter(tmp_path, excerpt_bytes=100) as log, database.reading(log.file) as connection:
         (station,) = read_stations(connection)
         assert (station.url, station.settled) == ("http://127.0.0.1:9/live", at(60))

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from vlafp_jax.monitoring.events import Airing, Gap, Listened
 from vlafp_jax.monitoring.sources.logger import Broadcast
 from vlafp_jax.monitoring.watcher import Source
-from vlafp_jax.output.rows import MONITOR_FIELDS, Row, event_row
+from vlafp_jax.output.rows import JSON_ONLY_FIELDS, MONITOR_FIELDS, Row, event_row
 from vlafp_jax.records import Label
 
 FIELDS = (*MONITOR_FIELDS, "scan", "edition", "file", "file_start")
@@ -18,7 +18,7 @@ class ListenedRows:
         self._files = {each.name: each.files for each in sources if isinstance(each, Broadcast)}
         # To the microsecond, as it also tells apart runs that began together.
         scan = datetime.now(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
-        self._blank: Row = dict.fromkeys((*FIELDS, "missing", "different", "metadata"))
+        self._blank: Row = dict.fromkeys((*FIELDS, *JSON_ONLY_FIELDS))
         self._blank["scan"] = scan
 
     def of_event(self, event: Airing | Gap | Listened) -> Row:

@@ -21,7 +21,7 @@ _PLACE_FIELDS = (
 _EVENT_FIELDS = ("event", "utc_start", "utc_end", "reason")
 _VERDICT_FIELDS = ("verdict", "pitch", "reference_id")
 _EVENTS: dict[type, str] = {Gap: "gap", Listened: "listened"}
-_JSON_ONLY_FIELDS = ("missing", "different", "metadata", "prominence")
+JSON_ONLY_FIELDS = ("missing", "different", "metadata", "prominence")
 
 MATCH_FIELDS = (*_PLACE_FIELDS, *_VERDICT_FIELDS)
 MONITOR_FIELDS = (*_PLACE_FIELDS, *_EVENT_FIELDS, *_VERDICT_FIELDS)
@@ -29,15 +29,15 @@ REFERENCE_FIELDS = ("name", "duration", "segments", "added", "path", "reference_
 
 
 def match_row(match: Match) -> Row:
-    return _fields_of(match, MATCH_FIELDS + _JSON_ONLY_FIELDS)
+    return _fields_of(match, MATCH_FIELDS + JSON_ONLY_FIELDS)
 
 
 def no_match_row(query: str) -> Row:
-    return dict.fromkeys(MATCH_FIELDS + _JSON_ONLY_FIELDS) | {"query": query}
+    return dict.fromkeys(MATCH_FIELDS + JSON_ONLY_FIELDS) | {"query": query}
 
 
 def event_row(event: Airing | Gap | Listened) -> Row:
-    return _fields_of(event, MONITOR_FIELDS + _JSON_ONLY_FIELDS) | {
+    return _fields_of(event, MONITOR_FIELDS + JSON_ONLY_FIELDS) | {
         "event": _EVENTS.get(type(event), "airing"),
         "utc_start": iso_time(event.utc_start),
         "utc_end": iso_time(event.utc_end),

@@ -226,7 +226,9 @@ def _row(
     has_excerpt: int,
     struck: str | None,
 ) -> Row:
-    return json.loads(record) | {
+    row = json.loads(record)
+    row.setdefault("prominence", None)  # earlier releases did not measure it
+    return row | {
         "station": station,
         "station_id": station_id,
         "id": event_id,

@@ -79,6 +79,7 @@ class Match(BaseModel):
     missing: list[tuple[float, float]] | None
     different: list[tuple[float, float]] | None
     metadata: dict[str, str] | None
+    prominence: float | None = Field(description="Decibels of the reference over all other sound.")
 
 
 class Event(Match):
