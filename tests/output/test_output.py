@@ -59,7 +59,7 @@ def test_new_fields_follow_the_released_ones():
     assert list(airing) == list(gap) == [*header.split(","), *json_only]
     assert list(airing.values())[13:] == [
         *("altered", -1.02, "rabc"),
-        *([[0, 2.5]], [[7.5, 10]], {"advertiser": "Acme"}),
+        *([[0, 2.5]], [[7.5, 10]], {"advertiser": "Acme"}, None),
     ]
     assert list(gap.values())[13:] == [None] * 6
 

@@ -8,10 +8,11 @@ import numpy as np
 from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching import MemoryLibrary
 
-_SPOTS, _SPOT_SECONDS, _BED_DB = 12, (5, 25), (-10, 3)
+_SPOTS, _SPOT_SECONDS, _BED_DB = 12, (5, 25), (-10, 6)
 _LOGOS, _LOGO_SECONDS = 60, (0.5, 2)
 _LONG_MIXES, _LONG_MIX_SECONDS = 4, 100
 _LOOPS, _LOOP_SECONDS = 3, (0.8, 4)
+_MINED_SECONDS = 40
 _QUIET_DB = -30  # against its recording
 
 
@@ -68,6 +69,17 @@ class Shelf:
             if not loud or rms(samples) > 10 ** (_QUIET_DB / 20) * rms(sound.samples[::97]):
                 break
         return sound._replace(samples=samples / rms(samples) / 10, start=start)
+
+    def hard_negative(self, seconds: float) -> Sound:
+        """Absent sound around its moment that comes closest to a reference, of many moments."""
+        sound = self.cut(self.absent, _MINED_SECONDS)
+        found = self.fingerprinter.fingerprint(sound.samples)
+        if not len(found):
+            return sound
+        closest = found.centres[self.library.search(found.vectors, 1).similarities.argmax()]
+        length = round(seconds * self.rate)
+        start = max(0, min(round(closest * self.rate) - length // 2, len(sound.samples) - length))
+        return sound._replace(samples=sound.samples[start : start + length])
 
     def _loop(self, pool: Sequence[Sound]) -> Sound:
         loop, seconds = self.cut(pool, self.rng.uniform(*_LOOP_SECONDS)), _SPOT_SECONDS[1]

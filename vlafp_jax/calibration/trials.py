@@ -19,14 +19,14 @@ Channel = Callable[[np.ndarray, bool, np.random.Generator], tuple[np.ndarray, fl
 _CLIP_SECONDS = (1, 3, 1.5, 5, 1, 10, 2, 3)
 _PASSAGE_SECONDS = (3, 5, 4, 12, 3, 20, 2.5, 7)
 _REMIX_SECONDS, _LONGEST_SPOT_SECONDS = (3, 5, 25, 4, 12, 8), 30
-_COPY_CLOSENESS = 0.85  # a remix that comes closer is as good as a copy
+_COPY_CLOSENESS = 1.25  # a remix that comes closer is as good as a copy
 _AROUND_SECONDS, _ABSENT_SECONDS = 5, 40
 _LEAD_SECONDS = 0.5  # dropped from a clip's start, so that earlier sound rings on into it
 _LEAST_SHARED_CLOSENESS = 0.25  # below it few waveforms agree, and comparing them takes long
 
 
 class Trial(NamedTuple):
-    kind: str  # clip, passage, spot, logo, remix; or absent clip, absent stream
+    kind: str  # clip, passage, spot, logo, remix, hard negative; or absent clip, absent stream
     seconds: float
     true: list[Evidence]  # of passages of what was played, at the right place
     false: list[Evidence]  # of references that hold none of what was played
@@ -45,6 +45,10 @@ def run_trials(shelf: Shelf, channel: Channel, count: int) -> Iterator[Trial]:
         for kind, pool in ("clip", shelf.indexed), ("absent clip", shelf.absent):
             sound = shelf.cut(pool, 1.3 * (seconds + _LEAD_SECONDS), loud=kind == "clip")
             yield _try(shelf, channel, kind, [sound], seconds)
+        # Random clips seldom come near a reference. These show the MLP many, but place nothing.
+        for own in channel, _unchanged:
+            hard = shelf.hard_negative(seconds + 2 * _LEAD_SECONDS)
+            yield _try(shelf, own, "hard negative", [hard], seconds)
         passage = _PASSAGE_SECONDS[number % len(_PASSAGE_SECONDS)]
         yield aired("passage", shelf.cut(shelf.indexed, passage))
         lengths = _ABSENT_SECONDS * rng.dirichlet(np.full(1 + number % 3, 3))
@@ -58,6 +62,12 @@ def run_trials(shelf: Shelf, channel: Channel, count: int) -> Iterator[Trial]:
             yield _remix(shelf, aired, shelf.cut(shelf.beds, _REMIX_SECONDS[number // 2 % 6]))
         if number % 15 == 2:
             yield _try(shelf, channel, "absent clip", [_steady(shelf, 2 * seconds)], seconds)
+
+
+def _unchanged(
+    samples: np.ndarray, is_music: bool, rng: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    return samples, 1.0
 
 
 def _remix(shelf: Shelf, aired: Callable[[str, Sound], Trial], bed: Sound) -> Trial:
