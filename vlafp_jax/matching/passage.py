@@ -13,7 +13,7 @@ from vlafp_jax.matching.line import Line
 @dataclass(frozen=True, eq=False)
 class Passage:
     alignment: Alignment  # refined, if it was worth scoring
-    sparse: Path  # as it was first heard, which puts all passages on one footing
+    even: Path  # read in one way throughout, so that no part of it has an edge over a rival
     start: float  # in the query
     end: float
     score: float = 0.0

@@ -67,7 +67,7 @@ def is_edit(earlier: Passage, later: Passage, settings: Settings) -> bool:
 
 def gathered(passage: Passage, times: np.ndarray, settings: Settings) -> np.ndarray:
     """How much sound it has explained by each time, with its bonus for airing whole."""
-    path, reference = passage.sparse, passage.alignment.reference
+    path, reference = passage.even, passage.alignment.reference
     knots = np.linspace(passage.start, passage.end, 2 * len(passage.path) + 1)
     rates = np.interp((knots[1:] + knots[:-1]) / 2, path.times, path.similarities)
     totals = np.cumsum(np.r_[0, np.maximum(rates - settings.chance / 2, 0.01) * np.diff(knots)])

@@ -232,6 +232,8 @@ class Stream:
                 continue
             if evidence > settings.strong / 2 and are_linked(passage, other, settings):
                 return True
+            if is_own and evidence > settings.strong and other.start < passage.start:
+                return True  # refining may yet bring its end near enough to link them
             contends = evidence > min(passage.alignment.evidence / 2, settings.enough_evidence)
             if contends and are_rivals(passage, other, settings):
                 return True

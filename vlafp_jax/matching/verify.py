@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from vlafp_jax.fingerprinter import SHORT_REFERENCE_SECONDS
 from vlafp_jax.matching.align import FEW_SEGMENTS, Alignment
 from vlafp_jax.matching.evidence import Evidence, measure, significance
 from vlafp_jax.matching.passage import Passage
@@ -61,7 +62,8 @@ class Verifier:
         cohort = self._weights.cohort_vectors
         evidence = measure(refined, stretch, self._query, cohort, self.query_seconds)
         score = probability(self._score.log_odds(evidence, self._library.segment_count))
-        rough = replace(Passage.roughly(refined), sparse=alignment.path)
-        return replace(rough, score=max(score, alignment.score)).bounded(
-            self._query.seconds
-        ), evidence
+        # Only a spot is refined throughout, and its first line may have drifted off its end.
+        is_spot = alignment.reference.duration <= SHORT_REFERENCE_SECONDS
+        even = (refined if is_spot else alignment).path
+        rough = replace(Passage.roughly(refined), even=even, score=max(score, alignment.score))
+        return rough.bounded(self._query.seconds), evidence
