@@ -22,6 +22,7 @@ _COMMANDS = (
     "index",
     "match",
     "monitor",
+    "discover",
     "reconcile",
     "playlog",
     "serve",

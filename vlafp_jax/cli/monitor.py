@@ -21,13 +21,7 @@ arecord -f cd | vlafp monitor spots.vlafp -"""
 
 def configure(parser: ArgumentParser) -> None:
     options.add_catalog(parser)
-    parser.add_argument(
-        "sources",
-        metavar="SOURCE",
-        nargs="+",
-        help="files, folders, addresses (HTTP, Icecast, HLS, DASH, or a list of them), "
-        "or - for standard input",
-    )
+    add_sources(parser)
     options.add_format(parser)
     parser.add_argument(
         "--report",
@@ -41,6 +35,30 @@ def configure(parser: ArgumentParser) -> None:
         help="also log when it listened and for what, by which `reconcile` tells a missed booking "
         "from an unmonitored one; for json and csv",
     )
+    add_timing(parser)
+    options.add_selection(parser)
+    options.add_threshold(parser)
+    parser.add_argument(
+        "--wide",
+        action="store_true",
+        help="also find changes of key up to 3 semitones, speeds of 0.8 to 1.25 and tempos of "
+        "0.7 to 1.4; slower",
+    )
+    add_connection(parser)
+    options.add_scheduler(parser)
+
+
+def add_sources(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "sources",
+        metavar="SOURCE",
+        nargs="+",
+        help="files, folders, addresses (HTTP, Icecast, HLS, DASH, or a list of them), "
+        "or - for standard input",
+    )
+
+
+def add_timing(parser: ArgumentParser) -> None:
     timing = parser.add_mutually_exclusive_group()
     timing.add_argument(
         "--start-time",
@@ -61,14 +79,9 @@ def configure(parser: ArgumentParser) -> None:
         metavar="ZONE",
         help="of those times and of the report, such as America/Chicago (default: UTC)",
     )
-    options.add_selection(parser)
-    options.add_threshold(parser)
-    parser.add_argument(
-        "--wide",
-        action="store_true",
-        help="also find changes of key up to 3 semitones, speeds of 0.8 to 1.25 and tempos of "
-        "0.7 to 1.4; slower",
-    )
+
+
+def add_connection(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--duration", type=options.number(0), metavar="SECONDS", help="stop after running this long"
     )
@@ -91,17 +104,20 @@ def configure(parser: ArgumentParser) -> None:
         "an HTTP header for the station's own host; among several hosts, write "
         '"HOST NAME: VALUE"; may be repeated',
     )
-    options.add_scheduler(parser)
     parser.set_defaults(refuse=parser.error)
+
+
+def check_headers(arguments: Namespace) -> None:
+    try:
+        check_hosts(arguments.headers, arguments.sources)
+    except ConfigError as error:
+        arguments.refuse(str(error))
 
 
 def run(arguments: Namespace, console: Console) -> None:
     if arguments.listened and arguments.format not in ("json", "csv"):
         arguments.refuse("--listened needs --format json or csv")
-    try:
-        check_hosts(arguments.headers, arguments.sources)
-    except ConfigError as error:
-        arguments.refuse(str(error))
+    check_headers(arguments)
     from vlafp_jax.cli.monitor_loop import monitor
 
     monitor(arguments, console)

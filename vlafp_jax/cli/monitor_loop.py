@@ -8,6 +8,7 @@ import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import tzinfo
 
 from vlafp_jax.audio.decode import declared_seconds
@@ -34,20 +35,10 @@ _REPORT_SECONDS = 60.0
 
 def monitor(arguments: Namespace, console: Console) -> None:
     stop = threading.Event()
-    with _stopping_on_signals(stop), open_search(arguments, console) as search:
-        sources = _sources(arguments, console)
-        options = Options(
-            threshold=search.threshold,
-            start_time=arguments.start_time and as_utc(arguments.start_time, arguments.timezone),
-            excerpts=bool(arguments.report),
-            stall_seconds=arguments.stall_timeout,
-            retry_seconds=arguments.retry_for,
-            track=arguments.track,
-            wide=arguments.wide,
-            channel=arguments.channel,
-            raw=arguments.raw,
-            headers=tuple(arguments.headers),
-        )
+    with stopping_on_signals(stop), open_search(arguments, console) as search:
+        sources = sources_of(arguments, console)
+        options = options_of(arguments, search.threshold)
+        options = replace(options, excerpts=bool(arguments.report), wide=arguments.wide)
         editions = Editions(search.store)
         edition = (lambda: editions.number) if arguments.listened else None
         watcher = Watcher(search.engine, search.library, options, stop, edition)
@@ -59,7 +50,7 @@ def monitor(arguments: Namespace, console: Console) -> None:
                     arguments.report,
                     catalog=search.store.path.name,
                     threshold=search.threshold,
-                    zone=_zone(arguments),
+                    zone=zone_of(arguments),
                 ),
                 lambda: [reference.label for reference in search.store.references()],
             )
@@ -78,7 +69,26 @@ def monitor(arguments: Namespace, console: Console) -> None:
         log.summarize()
 
 
-def _sources(arguments: Namespace, console: Console) -> Sequence[Source]:
+def options_of(arguments: Namespace, threshold: float) -> Options:
+    return Options(
+        threshold=threshold,
+        start_time=arguments.start_time and as_utc(arguments.start_time, arguments.timezone),
+        stall_seconds=arguments.stall_timeout,
+        retry_seconds=arguments.retry_for,
+        track=arguments.track,
+        channel=arguments.channel,
+        raw=arguments.raw,
+        headers=tuple(arguments.headers),
+    )
+
+
+def warn_of_gap(console: Console, gap: Gap) -> None:
+    start = iso_time(gap.utc_start) or clock_time(gap.query_start)
+    seconds = gap.query_end - gap.query_start
+    console.warn(f"{gap.query}: gap of {seconds:.1f} s from {start}: {gap.reason}")
+
+
+def sources_of(arguments: Namespace, console: Console) -> Sequence[Source]:
     if arguments.time_from_name:
         return gather(arguments.sources, arguments.time_from_name, arguments.timezone, console.fail)
     sources = list(dict.fromkeys(expand(arguments.sources, console.fail)))
@@ -92,7 +102,7 @@ def _sources(arguments: Namespace, console: Console) -> Sequence[Source]:
     return sources
 
 
-def _zone(arguments: Namespace) -> tzinfo:
+def zone_of(arguments: Namespace) -> tzinfo:
     stated = None if arguments.timezone else arguments.start_time and arguments.start_time.tzinfo
     return stated or zone_named(arguments.timezone)
 
@@ -155,11 +165,7 @@ class _Log:
             self._write(self._listened.of_event(event) if self._listened else event_row(event))
             if isinstance(event, Gap):
                 self._gaps += 1
-                start = iso_time(event.utc_start) or clock_time(event.query_start)
-                self._console.warn(
-                    f"{event.query}: gap of {event.query_end - event.query_start:.1f} s "
-                    f"from {start}: {event.reason}"
-                )
+                warn_of_gap(self._console, event)
             elif isinstance(event, Airing):
                 self._airings += 1
 
@@ -183,7 +189,7 @@ class _Log:
 
 
 @contextmanager
-def _stopping_on_signals(stop: threading.Event) -> Iterator[None]:
+def stopping_on_signals(stop: threading.Event) -> Iterator[None]:
     """Ctrl-C or SIGTERM flushes what is open. Wrappers often pass on two, so a third kills."""
     if threading.current_thread() is not threading.main_thread():
         yield

@@ -1,8 +1,9 @@
 """One source's account, in which every second is either matched or inside one gap."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import Protocol
 
 import numpy as np
 
@@ -19,6 +20,20 @@ Logged = Airing | Gap | Heard
 
 # The matcher hears silence for a gap this short, so that an airing across it stays one record.
 _BRIDGED_SECONDS = 10.0
+
+
+class Matcher(Protocol):
+    """What a logbook needs of `matching.Monitor`."""
+
+    @property
+    def settled_seconds(self) -> float: ...
+
+    @property
+    def playing(self) -> Sequence[Match]: ...
+
+    def feed(self, samples: np.ndarray) -> list[Match]: ...
+
+    def finish(self) -> list[Match]: ...
 
 
 @dataclass
@@ -54,11 +69,21 @@ class Logbook:
         self._engine, self._library, self._options = engine, library, options
         self._progress, self._rate, self._live = progress, engine.sample_rate, live
         self._clock, self._began = clock or Clock(), steady_time()
-        self._matcher: matching.Monitor | None = None
+        self._matcher: Matcher | None = None
         self._recent: RecentAudio | None = None
         self._origin, self._samples = 0.0, 0  # the stretch's start in seconds, and its length
         self._gap: _OpenGap | None = None
         self.is_recording = self.has_heard = False
+
+    def new_matcher(self) -> Matcher:
+        return matching.Monitor(
+            self._engine.fingerprinter,
+            self._library,
+            query=self._progress.name,
+            threshold=self._options.threshold,
+            live=self._live,
+            wide=self._options.wide,
+        )
 
     def feed(self, block: np.ndarray, arrival: float | None = None) -> list[Airing]:
         """The airings that this sound ends."""
@@ -66,14 +91,7 @@ class Logbook:
         if self._matcher is None:
             self._origin, self._samples = progress.seconds, 0
             self._recent = RecentAudio(self._rate) if options.excerpts else None
-            self._matcher = matching.Monitor(
-                self._engine.fingerprinter,
-                self._library,
-                query=progress.name,
-                threshold=options.threshold,
-                live=self._live,
-                wide=options.wide,
-            )
+            self._matcher = self.new_matcher()
         self._samples += len(block)
         progress.seconds = self._origin + self._samples / self._rate
         if arrival is not None:

@@ -56,14 +56,14 @@ class Surroundings:
 def play(samples: np.ndarray, channel: Channel, tempo: float, semitones: float = 0) -> np.ndarray:
     """As the station sends it."""
     if channel.effect == "pitch_follows":
-        return _filtered(samples, _at_speed(tempo))
+        return filtered(samples, _at_speed(tempo))
     if semitones:
         speed = 2 ** (semitones / 12)
-        return _filtered(samples, [*_at_speed(speed), ("atempo", f"{tempo / speed}")])
+        return filtered(samples, [*_at_speed(speed), ("atempo", f"{tempo / speed}")])
     if tempo != 1:
-        samples = _filtered(samples, [("atempo", f"{tempo}")])
+        samples = filtered(samples, [("atempo", f"{tempo}")])
     if channel.effect == "fm_chain":
-        return _filtered(levelled(samples), _FM_CHAIN)
+        return filtered(levelled(samples), _FM_CHAIN)
     return samples
 
 
@@ -82,7 +82,7 @@ def _at_speed(speed: float) -> list[tuple[str, str]]:
     return [("asetrate", f"{RATE * speed:.0f}"), ("aresample", f"{RATE}")]
 
 
-def _filtered(samples: np.ndarray, filters: Sequence[tuple[str, str]]) -> np.ndarray:
+def filtered(samples: np.ndarray, filters: Sequence[tuple[str, str]]) -> np.ndarray:
     graph = av.filter.Graph()
     source = graph.add_abuffer(sample_rate=RATE, format="flt", layout="mono")
     stages = [graph.add(*each) for each in [*filters, ("aformat", "sample_fmts=flt")]]

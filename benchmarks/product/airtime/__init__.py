@@ -1,0 +1,1 @@
+"""Discovery, the archive and looking back."""

@@ -1,0 +1,1 @@
+"""Searching kept airtime. Its fingerprints tell where to listen, and the matcher judges."""

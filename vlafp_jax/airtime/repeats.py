@@ -1,0 +1,122 @@
+"""From echoes to links: the matcher listens to each stretch that may be a repeat.
+
+All the tapes lie on one time line, `TAPE_SECONDS` apart.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from vlafp_jax.airtime.echoes import Echoes, EchoIndex
+from vlafp_jax.airtime.links import Link, Links
+from vlafp_jax.airtime.scan import Scan
+from vlafp_jax.fingerprinter import Fingerprinter
+from vlafp_jax.matching import DEFAULT_THRESHOLD, MemoryLibrary, Monitor
+from vlafp_jax.matching.refine import runs
+from vlafp_jax.records import Fingerprints, Library, Match, Span
+
+TAPE_SECONDS = 2.0**31
+Cut = Callable[[float, float], np.ndarray]  # the samples between two times; zero where none are
+
+_MARGIN_SECONDS = 4.0  # around echoes, which miss some windows
+_FEWEST_ECHOES = 2
+_MOST_ORIGINS = 12
+_SAME = 0.62  # similarity. Two voices over one bed stay under it, and coded copies are well over.
+_SHORTEST_SECONDS, _BRIDGED_SECONDS = 1.5, 2.0
+
+
+def on_tape(span: Span) -> tuple[int, float, float]:
+    """The tape's number, and the times there."""
+    number = round(span[0] / TAPE_SECONDS)
+    return number, span[0] - number * TAPE_SECONDS, span[1] - number * TAPE_SECONDS
+
+
+def listen(fingerprinter: Fingerprinter, library: Library, samples: np.ndarray) -> list[Match]:
+    monitor = Monitor(fingerprinter, library, query="", threshold=DEFAULT_THRESHOLD)
+    return [*monitor.feed(samples), *monitor.finish()]
+
+
+class RepeatFinder:
+    """Takes each tape's pieces in order. The sound of a piece must be at hand, and 4 s more."""
+
+    def __init__(self, fingerprinter: Fingerprinter, cut: Cut) -> None:
+        self.fingerprinter, self.cut = fingerprinter, cut
+        self.links = Links()
+        self._index = EchoIndex(fingerprinter.weights)
+        self._reference = lru_cache(maxsize=512)(self._fingerprint)
+
+    def feed(self, piece: Scan) -> None:
+        for echoes in _stretches(self._index.feed(piece)):
+            start, end = echoes.times[0] - _MARGIN_SECONDS, echoes.times[-1] + _MARGIN_SECONDS
+            if spans := _likely(self.links.first_airings(echoes.origins), start, end):
+                library = MemoryLibrary({str(each): self._reference(each) for each in spans})
+                origins = {str(each): each[0] for each in spans}
+                for match in listen(self.fingerprinter, library, self.cut(start, end)):
+                    for link in _links(match, float(start), origins[match.reference]):
+                        self.links.add(self._with_ends(link))
+
+    def _fingerprint(self, span: Span) -> Fingerprints:
+        return self.fingerprinter.reference(self.cut(*span))
+
+    def _with_ends(self, link: Link) -> Link:
+        before, after = (
+            self.cut(link.start - 2, link.start - 1),
+            self.cut(link.end + 1, link.end + 2),
+        )
+        return link._replace(is_cut_in=not before.any(), is_cut_off=not after.any())
+
+
+def _stretches(echoes: Echoes) -> Iterator[Echoes]:
+    """Runs of echoes, each of which ends before it would repeat its own sound."""
+    times, origins, first = *echoes, 0
+    for index in range(1, len(times) + 1):
+        if (
+            index == len(times)
+            or times[index] - times[index - 1] > 2 * _MARGIN_SECONDS
+            or times[first] - 2 * _MARGIN_SECONDS < origins[index] < times[index]
+        ):
+            if times[index - 1] > times[first]:
+                yield Echoes(times[first:index], origins[first:index])
+            first = index
+
+
+def _likely(origins: np.ndarray, start: float, end: float) -> list[Span]:
+    """The spans that hold the most origins, less the stretch itself."""
+    origins = np.sort(origins)
+    crowds = np.split(origins, np.flatnonzero(np.diff(origins) > 2 * _MARGIN_SECONDS) + 1)
+    spans = []
+    for crowd in sorted(crowds, key=len, reverse=True):
+        if len(crowd) >= _FEWEST_ECHOES and crowd[-1] - crowd[0] > 0.2:
+            # On a coarse grid, so that the next airing finds its fingerprints made.
+            first = _MARGIN_SECONDS * math.floor(crowd[0] / _MARGIN_SECONDS - 1)
+            last = _MARGIN_SECONDS * math.ceil(crowd[-1] / _MARGIN_SECONDS + 1)
+            last = min(last, start) if first < end else last
+            spans += [(first, last)] * bool(last - first > _MARGIN_SECONDS)
+    return spans[:_MOST_ORIGINS]
+
+
+def _links(match: Match, start: float, origin: float) -> Iterator[Link]:
+    """The parts of a match that are the same sound. A play may reach over other spots."""
+    points = np.array(match.alignment)
+    lags = points[:, 0] - points[:, 1] / match.tempo
+    is_same = points[:, 2] > _SAME * 0.8
+    for first, last in match.different:
+        is_same &= (points[:, 1] < first) | (points[:, 1] > last)
+    parts: list[np.ndarray] = []
+    for low, high in runs(is_same):
+        own = np.arange(low, high)
+        if parts and 0 < points[low, 1] - points[parts[-1][-1], 1] < _BRIDGED_SECONDS:
+            own = np.arange(parts.pop()[0], high)
+        parts.append(own)
+    for part in parts:
+        good = part[is_same[part]]
+        for own in np.split(good, np.flatnonzero(np.abs(np.diff(lags[good])) > 1) + 1):
+            places, similarity = points[own, 1], float(points[own[0] : own[-1] + 1, 2].mean())
+            # The outermost windows that are the same lie a little inside its ends.
+            first, last = float(places[0] - 0.25), float(places[-1] + 0.25)
+            if last - first >= _SHORTEST_SECONDS and similarity > _SAME:
+                lag = start + float(np.median(lags[own]))
+                times = (lag + first / match.tempo, lag + last / match.tempo)
+                yield Link(*times, origin + first, origin + last, similarity)
