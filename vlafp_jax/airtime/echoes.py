@@ -16,6 +16,7 @@ _LEAST_SIMILARITY = 0.6  # Of two airings' windows, a third fall together and ar
 _TICKS_A_SECOND = 100
 # A song's choruses: they come within a song's length, and what lies between is akin to them.
 _SONG_SECONDS, _TEXTURE_SECONDS, _KINSHIP = 420.0, 8.0, 0.2
+_KINDRED_SHARE = 0.5
 
 
 class Echoes(NamedTuple):
@@ -87,5 +88,11 @@ def _are_in_one_song(recent: Scan, times: np.ndarray, origins: np.ndarray) -> np
         return np.zeros(len(times), bool)
     middles = np.arange(recent.times[0], recent.times[-1], _TEXTURE_SECONDS / 2)
     is_akin = textures(times) @ textures(middles).T > _KINSHIP
-    is_between = (middles > origins[:, None]) & (middles < times[:, None])
-    return (is_akin & is_between).sum(axis=1) >= 0.6 * is_between.sum(axis=1)
+    lags, verdicts = times - origins, np.zeros(len(times), bool)
+    order = np.argsort(lags)
+    for own in np.split(order, np.flatnonzero(np.diff(lags[order]) > 0.5) + 1):  # one repeat each
+        is_between = (middles > origins[own].min()) & (middles < times[own].max())
+        repeated = np.r_[origins[own], times[own]]
+        is_between &= np.abs(middles[:, None] - repeated).min(axis=1) > _TEXTURE_SECONDS / 2
+        verdicts[own] = not is_between.any() or is_akin[own][:, is_between].mean() >= _KINDRED_SHARE
+    return verdicts

@@ -113,10 +113,11 @@ def _group(family: Sequence[Link], start: float, end: float) -> Group:
     for link in family:
         first, last = max(start, link.first_start), min(end, link.first_end)
         if last - first >= _LEAST_SHARE * (end - start):
-            # An end that was not heard to be the same is only believed if it is near.
-            first = start if first - start < _SAME_PLACE_SECONDS else first
-            last = end if end - last < _SAME_PLACE_SECONDS else last
+            is_whole = max(first - start, end - last) < _SAME_PLACE_SECONDS
+            # The matcher may give a moment at either end to the neighbouring spot's origin.
+            first = start if first - start < _SHORTEST_SECONDS else first
+            last = end if end - last < _SHORTEST_SECONDS else last
             occurrences.append((link.from_first(first), link.from_first(last)))
-            if (first, last) == (start, end) and link.similarity > best:
+            if is_whole and link.similarity > best:
                 cleanest, best = occurrences[-1], link.similarity
     return Group(tuple(sorted(occurrences)), cleanest)
