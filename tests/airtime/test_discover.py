@@ -75,6 +75,12 @@ def test_spots_that_share_a_bed_and_a_logo_are_not_merged(vlafp):
     assert groups(rows, "query_end") == near([18, 63], [40, 87])
 
 
+def test_a_spot_that_first_airs_twice_running_is_one_group(vlafp):
+    long = synthesize_spot(14, 3, RATE)
+    broadcast("day.wav", 20, 20, long, long, 25, long, 5)
+    assert groups(vlafp("discover", "day.wav", "--format", "json").rows) == near([40, 54, 93])
+
+
 def test_a_song_is_one_group_and_its_choruses_are_none(vlafp):
     chorus, *verses = np.split(synthesize_spot(12 * SPOT_SECONDS, 7, RATE), 6)
     song = np.concatenate([part for verse in verses[:3] for part in (verse, chorus)])

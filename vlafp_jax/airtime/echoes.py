@@ -9,14 +9,14 @@ from vlafp_jax.airtime.scan import Scan
 from vlafp_jax.catalog.storage.codec import Codec
 from vlafp_jax.model.weights import Weights
 
-_BATCH_SECONDS = 15.0  # are looked up, and then added; no repeat comes sooner than this
+_BATCH_SECONDS = 9.0  # are looked up, and then added; no repeat comes sooner than this
 _CELLS, _CELLS_READ = 1024, 24
 _NEIGHBOURS = 4
-_LEAST_SIMILARITY = 0.6  # Of two airings' windows, a third fall together and are far more alike.
+_LEAST_SIMILARITY = 0.6  # A third of two airings' windows fall within a frame, and are more alike.
 _TICKS_A_SECOND = 100
 # A song's choruses: they come within a song's length, and what lies between is akin to them.
 _SONG_SECONDS, _TEXTURE_SECONDS, _KINSHIP = 420.0, 8.0, 0.2
-_KINDRED_SHARE = 0.5
+_KINDRED_SHARE, _RUNNING_SECONDS = 0.5, 35.0
 
 
 class Echoes(NamedTuple):
@@ -91,7 +91,9 @@ def _are_in_one_song(recent: Scan, times: np.ndarray, origins: np.ndarray) -> np
     lags, verdicts = times - origins, np.zeros(len(times), bool)
     order = np.argsort(lags)
     for own in np.split(order, np.flatnonzero(np.diff(lags[order]) > 0.5) + 1):  # one repeat each
-        is_between = (middles > origins[own].min()) & (middles < times[own].max())
+        # A spot may air twice running, so what came before counts too if little lies between.
+        since = origins[own].min() - 2 * _RUNNING_SECONDS * (lags[own[0]] < _RUNNING_SECONDS)
+        is_between = (middles > since) & (middles < times[own].max())
         repeated = np.r_[origins[own], times[own]]
         is_between &= np.abs(middles[:, None] - repeated).min(axis=1) > _TEXTURE_SECONDS / 2
         verdicts[own] = not is_between.any() or is_akin[own][:, is_between].mean() >= _KINDRED_SHARE

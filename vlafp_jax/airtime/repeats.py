@@ -4,7 +4,7 @@ All the tapes lie on one time line, `TAPE_SECONDS` apart.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -21,7 +21,7 @@ TAPE_SECONDS = 2.0**31
 Cut = Callable[[float, float], np.ndarray]  # the samples between two times; zero where none are
 
 _MARGIN_SECONDS = 4.0  # around echoes, which miss some windows
-_FEWEST_ECHOES = 2
+_WIDENING_SECONDS, _MOST_WIDENINGS = 10.0, 3
 _MOST_ORIGINS = 12
 _SAME = 0.62  # similarity. Two voices over one bed stay under it, and coded copies are well over.
 _SHORTEST_SECONDS, _BRIDGED_SECONDS = 1.5, 2.0
@@ -39,7 +39,7 @@ def listen(fingerprinter: Fingerprinter, library: Library, samples: np.ndarray) 
 
 
 class RepeatFinder:
-    """Takes each tape's pieces in order. The sound of a piece must be at hand, and 4 s more."""
+    """Takes each tape's pieces in order. The sound of a piece must be at hand, and some more."""
 
     def __init__(self, fingerprinter: Fingerprinter, cut: Cut) -> None:
         self.fingerprinter, self.cut = fingerprinter, cut
@@ -50,12 +50,30 @@ class RepeatFinder:
     def feed(self, piece: Scan) -> None:
         for echoes in _stretches(self._index.feed(piece)):
             start, end = echoes.times[0] - _MARGIN_SECONDS, echoes.times[-1] + _MARGIN_SECONDS
-            if spans := _likely(self.links.first_airings(echoes.origins), start, end):
-                library = MemoryLibrary({str(each): self._reference(each) for each in spans})
-                origins = {str(each): each[0] for each in spans}
-                for match in listen(self.fingerprinter, library, self.cut(start, end)):
-                    for link in _links(match, float(start), origins[match.reference]):
-                        self.links.add(self._with_ends(link))
+            origins = _likely(self.links.first_airings(echoes.origins))
+            self._link((float(start), float(end)), origins, (-1, 1), _MOST_WIDENINGS)
+
+    def _link(self, span: Span, origins: list[Span], sides: Sequence[int], widenings: int) -> None:
+        """Echoes can be few, so a repeat that reaches an end of what was heard is followed on."""
+        start, end = span
+        clipped = ((first, min(last, start) if first < end else last) for first, last in origins)
+        named = {str(each): each for each in clipped if each[1] - each[0] > _MARGIN_SECONDS}
+        if not named:
+            return
+        library = MemoryLibrary({name: self._reference(each) for name, each in named.items()})
+        for match in listen(self.fingerprinter, library, self.cut(start, end)):
+            first, last = named[match.reference]
+            for link in _links(match, start, first):
+                self.links.add(self._with_ends(link))
+                room = {
+                    -1: min(link.start - start, link.first_start - first),
+                    1: min(end - link.end, last - link.first_end),
+                }
+                for side in sides if widenings else ():
+                    if room[side] < 1:
+                        edge = link.start if side < 0 else link.end
+                        origin = _around(link.to_first(edge), side)
+                        self._link(_around(edge, side), [origin], [side], widenings - 1)
 
     def _fingerprint(self, span: Span) -> Fingerprints:
         return self.fingerprinter.reference(self.cut(*span))
@@ -82,19 +100,24 @@ def _stretches(echoes: Echoes) -> Iterator[Echoes]:
             first = index
 
 
-def _likely(origins: np.ndarray, start: float, end: float) -> list[Span]:
-    """The spans that hold the most origins, less the stretch itself."""
+def _around(edge: float, side: int) -> Span:
+    inner, outer = edge - side * _MARGIN_SECONDS, edge + side * _WIDENING_SECONDS
+    return min(inner, outer), max(inner, outer)
+
+
+def _likely(origins: np.ndarray) -> list[Span]:
+    """The spans that hold the most origins."""
     origins = np.sort(origins)
     crowds = np.split(origins, np.flatnonzero(np.diff(origins) > 2 * _MARGIN_SECONDS) + 1)
-    spans = []
-    for crowd in sorted(crowds, key=len, reverse=True):
-        if len(crowd) >= _FEWEST_ECHOES and crowd[-1] - crowd[0] > 0.2:
-            # On a coarse grid, so that the next airing finds its fingerprints made.
-            first = _MARGIN_SECONDS * math.floor(crowd[0] / _MARGIN_SECONDS - 1)
-            last = _MARGIN_SECONDS * math.ceil(crowd[-1] / _MARGIN_SECONDS + 1)
-            last = min(last, start) if first < end else last
-            spans += [(first, last)] * bool(last - first > _MARGIN_SECONDS)
-    return spans[:_MOST_ORIGINS]
+    # On a coarse grid, so that the next airing finds its fingerprints made.
+    return [
+        (
+            _MARGIN_SECONDS * math.floor(crowd[0] / _MARGIN_SECONDS - 1),
+            _MARGIN_SECONDS * math.ceil(crowd[-1] / _MARGIN_SECONDS + 1),
+        )
+        for crowd in sorted(crowds, key=len, reverse=True)
+        if crowd[-1] - crowd[0] > 0.2  # more than one window
+    ][:_MOST_ORIGINS]
 
 
 def _links(match: Match, start: float, origin: float) -> Iterator[Link]:
