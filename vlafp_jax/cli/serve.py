@@ -77,6 +77,18 @@ def configure(parser: ArgumentParser) -> None:
         help="disk for the sound of airings; the oldest goes first (default: 500)",
     )
     parser.add_argument(
+        "--keep-days",
+        type=options.number(0, 36_500),
+        metavar="DAYS",
+        help="how long each station's sound is kept; 0 keeps none (default: 7)",
+    )
+    parser.add_argument(
+        "--max-archive",
+        type=options.number(0, 1e6),
+        metavar="GB",
+        help="disk for that sound, at 9 MB an hour; the oldest goes first (default: 10)",
+    )
+    parser.add_argument(
         "--max-stations", type=_whole(10_000), metavar="N", help="followed at once (default: 100)"
     )
 
@@ -111,6 +123,8 @@ def run(arguments: Namespace, console: Console) -> None:
         "threshold": arguments.threshold,
         "upload_mb": arguments.max_upload,
         "excerpts_mb": arguments.max_excerpts,
+        "keep_days": arguments.keep_days,
+        "archive_gb": arguments.max_archive,
         "max_stations": arguments.max_stations,
     }
     settings = Settings(**{name: value for name, value in given.items() if value is not None})

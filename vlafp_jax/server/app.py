@@ -16,7 +16,16 @@ from vlafp_jax.output.text import printable
 from vlafp_jax.server.answers import Json, refusal
 from vlafp_jax.server.guards import Guards
 from vlafp_jax.server.metrics import Measured, make_registry
-from vlafp_jax.server.routes import airings, jobs, models, overview, references, schedules, stations
+from vlafp_jax.server.routes import (
+    airings,
+    audio,
+    jobs,
+    models,
+    overview,
+    references,
+    schedules,
+    stations,
+)
 from vlafp_jax.server.routes.common import as_refusal
 from vlafp_jax.server.service import Service
 
@@ -41,7 +50,7 @@ def make_app(service: Service, workers: Executor) -> FastAPI:
     )
     app.state.service, app.state.workers = service, workers
     described = [Depends(HTTPBearer(auto_error=False))] if service.settings.token else []
-    for module in (references, jobs, stations, airings, overview, schedules):
+    for module in (references, jobs, stations, airings, audio, overview, schedules):
         app.include_router(
             module.router,
             prefix="/api/v1",

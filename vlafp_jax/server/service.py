@@ -20,6 +20,7 @@ from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.jobs.identifying import choose_threshold, match_audio
 from vlafp_jax.jobs.inputs import Samples
 from vlafp_jax.records import Match
+from vlafp_jax.server.archive.store import Archive
 from vlafp_jax.server.jobs import Jobs
 from vlafp_jax.server.labels import Labels
 from vlafp_jax.server.log import database, searched
@@ -71,6 +72,11 @@ class Service:
                     posting_alarms=settings.webhook_events,
                 )
             )
+            self.archive = Archive(
+                log.folder / "archive",
+                keep_days=settings.keep_days,
+                max_bytes=round(1000 * settings.archive_gb * MEGABYTE),
+            )
             uploads.relocate(self.search.store)
             self._noted: object = None  # the catalogue's version
             self._note_references()
@@ -93,6 +99,7 @@ class Service:
             self._keep(stack, "the stations' alarms", self._tick)
             self._keep(stack, "what is playing", self.playing.step)
             self._keep(stack, "the search index", self._update_index, patience=math.inf)
+            self._keep(stack, "the archive", lambda: self.archive.step(self.search.engine))
             stack.callback(self.closing.set)
             self._stack = stack.pop_all()
 
@@ -142,6 +149,7 @@ class Service:
             self.log,
             station,
             *self.search,
+            archive=self.archive,
             threshold=self.threshold,
             absence=absence,
             headers=self.settings.headers,

@@ -22,6 +22,8 @@ class Settings:
     threshold: float | None = None
     upload_mb: float = 100
     excerpts_mb: float = 500
+    keep_days: float = 7
+    archive_gb: float = 10
     max_stations: int = 100
     max_uploads: int = 32  # being received, waiting or being worked on
 

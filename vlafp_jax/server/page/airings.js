@@ -3,6 +3,7 @@
 import { address, changed, query } from "./address.js";
 import { download, get, patch } from "./api.js";
 import { badge, cell, labelled, lightButton, link, make, note, option, showChip, showEmpty, showPager, swatch, sync, write } from "./dom.js";
+import { openAiring } from "./listening.js";
 import { ask, attempt, field, notify, refreshView, say } from "./messages.js";
 import { playButton } from "./player.js";
 import { clock, counted, moment, percent, spans, zone } from "./text.js";
@@ -93,7 +94,8 @@ function buildRow(event) {
   const start = [cell("", "", moment(event.utc_start)), cell("text", "", event.station)];
   const length = cell("number", "length", clock(seconds));
   const subject = `${event.reference ?? event.event}, ${moment(event.utc_start)}`;
-  const actions = cell("action", "", event.excerpt && playButton(`airings/${event.id}`, subject), event.id && strikeButton(event, subject));
+  const opener = event.event === "airing" && lightButton("Open", subject, () => openAiring(event));
+  const actions = cell("action", "", event.excerpt && playButton(`airings/${event.id}`, subject), opener, event.id && strikeButton(event, subject));
   const [className, struck] = [event.struck ? "struck" : "", note(event.struck && `Struck out: ${event.struck}`)];
   if (event.event !== "airing") {
     const isGap = event.event === "gap";

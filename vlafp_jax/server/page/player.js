@@ -44,4 +44,5 @@ async function toggle(path) {
 }
 
 audio.onended = () => show(null);
-addEventListener("hashchange", () => toggle(playing)); // Its Stop button is going away.
+export const stopPlaying = () => toggle(playing);
+addEventListener("hashchange", stopPlaying); // Its Stop button is going away.

@@ -3,6 +3,7 @@
 import { address } from "./address.js";
 import { get, getAll, patch, post, request } from "./api.js";
 import { badge, lightButton, link, make, note, showEmpty, sync, write } from "./dom.js";
+import { describeArchive, listenToStation } from "./listening.js";
 import { ask, attempt, field, refreshView } from "./messages.js";
 import { moment } from "./text.js";
 import { drawAxis, drawTrack } from "./timeline.js";
@@ -16,7 +17,7 @@ let timeline = null;
 
 export async function refresh(state, signal) {
   const minutes = Number(section.querySelector("select").value) || 15;
-  const stations = await getAll("stations?limit=1000&playing=true", signal);
+  const [stations, archive] = await Promise.all([getAll("stations?limit=1000&playing=true", signal), describeArchive(signal)]);
   // A long timeline is costly and hardly moves, so it is asked for again only when a state changes.
   const key = JSON.stringify([minutes, stations.map((each) => [each.id, each.health, each.silent])]);
   if (timeline?.key !== key || performance.now() - timeline.fetched > 40 * minutes) {
@@ -36,6 +37,7 @@ export async function refresh(state, signal) {
   const heard = stations.filter((station) => station.health === "listening").length;
   const silent = stations.filter((station) => station.silent).length;
   write(section.querySelector(".count"), stations.length ? `${heard} of ${stations.length} being heard${silent ? `, ${silent} in dead air` : ""}` : "");
+  write(section.querySelector("#archive"), stations.length ? archive : "");
   showEmpty(section, !stations.length && NONE);
   section.querySelector("#scale").hidden = section.querySelector("select").hidden = !stations.length;
 }
@@ -43,7 +45,8 @@ export async function refresh(state, signal) {
 function buildStation(station) {
   const isPaused = station.health === "paused";
   const toggle = () => attempt(() => patch(`stations/${station.id}`, { paused: !isPaused }).then(refreshView));
-  const buttons = [lightButton(isPaused ? "Resume" : "Pause", station.name, toggle), lightButton("Edit", station.name, () => edit(station))];
+  const listen = lightButton("Listen", `to ${station.name}`, () => listenToStation(station, Date.parse(timeline.now) - 60_000));
+  const buttons = [listen, lightButton(isPaused ? "Resume" : "Pause", station.name, toggle), lightButton("Edit", station.name, () => edit(station))];
   const track = make("div", { className: "track", role: "img" });
   return make("li", { className: "station" }, make("div"), track, make("div", { className: "actions" }, ...buttons));
 }

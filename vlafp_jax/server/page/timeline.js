@@ -1,6 +1,7 @@
 // A station's recent time as a strip.
 
 import { make, sync } from "./dom.js";
+import { listenToStation } from "./listening.js";
 import { play } from "./player.js";
 import { colourOf, counted, day, minute, moment } from "./text.js";
 
@@ -22,6 +23,13 @@ export function drawTrack(track, station, events, range) {
     const [left, right] = [pieces[index].utc_start, pieces[index].utc_end].map((time) => share(Date.parse(time), range));
     Object.assign(element.style, { left: `${left}%`, width: `${Math.max(0, right - left)}%` });
   });
+  track.onclick = ({ target, clientX }) => {
+    const { left, width } = track.getBoundingClientRect();
+    const time = range.start + ((clientX - left) / width) * (range.end - range.start);
+    const isKept = station.kept_since && time >= Date.parse(station.kept_since);
+    if (!isKept && target.airing) play(`airings/${target.airing}`); // Its excerpt may be left.
+    else listenToStation(station, time);
+  };
   const total = (isOutage) => events.reduce((sum, event) => sum + event.count * (event.kind in OUTAGES === isOutage), 0);
   track.ariaLabel = `${counted(total(false), "airing")} and ${counted(total(true) + (open === "mark gap"), "outage")}`;
 }
@@ -31,8 +39,7 @@ function buildPiece({ key, id, kind, reference, reason, count, utc_start }) {
   const [className, when] = [`mark ${kind}`, moment(utc_start)];
   if (kind in OUTAGES) return make("div", { className, title: `${when}: ${reason ?? `${OUTAGES[kind]}, ${counted(count, "time")}`}` });
   if (id === null) return make("div", { className, title: `${when}: ${counted(count, "airing")}` });
-  const onclick = () => play(`airings/${id}`);
-  return colourOf(reference, make("div", { className, title: `${when}: ${reference}`, onclick }));
+  return colourOf(reference, make("div", { className, title: `${when}: ${reference}`, airing: id }));
 }
 
 export function drawAxis(axis, range) {

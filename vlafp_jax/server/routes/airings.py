@@ -52,7 +52,7 @@ def list_airings(
 ) -> Response:
     """Airings and gaps. `field.NAME=VALUE` filters by metadata. CSV without a `limit` has all."""
     zone = zone_named(timezone)
-    times = (_time("since", since, timezone), _time("until", until, timezone))
+    times = (parse_time("since", since, timezone), parse_time("until", until, timezone))
     wanted = reading.Filter(station, reference, verdict, event, *times, order == "oldest")
     wanted = replace(wanted, struck=struck, all_outages=all_outages)
     given = request.query_params.items()
@@ -110,7 +110,7 @@ def get_excerpt(service: Served, id: EventId) -> Response:
     raise HTTPException(404, "there is no such excerpt; the oldest are dropped to make room")
 
 
-def _time(parameter: str, text: str | None, timezone: str | None) -> datetime | None:
+def parse_time(parameter: str, text: str | None, timezone: str | None) -> datetime | None:
     if not text:
         return None
     # An offset's "+" that was not escaped arrives as a space.

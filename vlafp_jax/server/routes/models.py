@@ -128,7 +128,16 @@ class Station(BaseModel):
     settled: datetime = Field(description="No airing still to be logged starts before this.")
     silent: bool = Field(description="It is heard, and has had no sound for 15 s or more.")
     unconfirmed_recording: bool
+    kept_since: datetime | None = Field(description="How far back its sound is kept.")
     playing: dict[str, str] | None = Field(None, description="Only with `?playing=true`.")
+
+
+class Archive(BaseModel):
+    since: datetime | None = Field(description="Of the oldest sound that is kept.")
+    bytes: int
+    max_bytes: int
+    keep_days: float
+    trouble: str | None = Field(description="Why sound is not being kept.")
 
 
 class Reconciliation(Page[dict]):

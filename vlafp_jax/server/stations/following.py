@@ -19,6 +19,8 @@ from vlafp_jax.monitoring.watcher import Watcher
 from vlafp_jax.output.rows import Row
 from vlafp_jax.output.text import iso_time
 from vlafp_jax.records import Library
+from vlafp_jax.server.archive.keeper import Keeper
+from vlafp_jax.server.archive.store import Archive
 from vlafp_jax.server.log.stations import Station
 from vlafp_jax.server.log.writing import LogWriter
 from vlafp_jax.server.stations.recorder import UNCONFIRMED, Recorder
@@ -40,11 +42,13 @@ class Follower:
         engine: Engine,
         library: Library,
         *,
+        archive: Archive,
         threshold: float,
         absence: str = "",
         headers: tuple[Header, ...] = (),
     ) -> None:
         self.recorder = Recorder(log, station, engine.sample_rate)
+        self._keeper = Keeper(archive, archive.shelf(station), engine.sample_rate)
         self.stop = threading.Event()
         options = Options(
             threshold, start_time=station.added, retry_seconds=math.inf, headers=headers
@@ -123,6 +127,7 @@ class Follower:
             "settled": iso_time(station.accounted_until),
             "silent": health == "listening" and recorder.dead_air.is_on,
             "unconfirmed_recording": reason == UNCONFIRMED,
+            "kept_since": iso_time(oldest.utc) if (oldest := self._keeper.shelf.oldest) else None,
         }
 
     def _state(self) -> tuple[Health, str | None]:
@@ -171,7 +176,10 @@ class Follower:
             recorder.explain(self._absence)
         self._absence = ""
         items = cast(Generator, self._watcher.follow(self._url, self._progress))
-        with closing(items):  # Its receiver must not outlive an error of ours.
+        with (
+            closing(self._keeper),
+            closing(items),
+        ):  # No receiver outlives an error of ours.
             for item in items:
                 self.worker.beat()
                 with self._turn:
@@ -187,6 +195,7 @@ class Follower:
     def _take(self, item: Airing | Gap | Heard) -> None:
         self.recorder.take(item)
         if isinstance(item, Heard):
+            self._keeper.take(item)
             kept = _LATEST_SECONDS * self._rate
             self._latest = np.concatenate([self._latest, item.samples[-kept:]])[-kept:]
         if self.recorder.is_hearing:

@@ -1,0 +1,1 @@
+"""The stations' kept sound, and the searches of it."""
