@@ -11,6 +11,8 @@ class _Handler(BaseHTTPRequestHandler):
         with suppress(ConnectionError):
             self.server.answer(self)
 
+    do_POST = do_GET
+
     def stream(self, data):
         """As Icecast does: no length, so the client cannot tell an end from a drop."""
         self.send_response(200)

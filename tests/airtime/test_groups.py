@@ -43,7 +43,18 @@ def test_the_end_of_a_recording_parts_no_spot():
 
 
 def test_what_is_explained_is_taken_out_of_a_group():
-    assert found(link(100, 0, 30), explained=lambda start, end: [(0.5, 12)]) == [(18, [12, 112])]
+    assert found(link(100, 0, 30), explained=lambda start, end: [(start, start + 12)]) == [
+        (18, [12, 112])
+    ]
+
+
+def test_a_group_outlasts_its_first_airing():
+    links = link(100, 0, 20), link(200, 0, 20)
+    assert found(*links, is_kept=lambda time: time > 50) == [(20, [100, 200])]
+
+
+def test_a_loop_is_no_group():
+    assert found(link(9, 0, 8), link(18, 0, 8), link(36, 0, 8)) == []
 
 
 def test_the_cleanest_occurrence_is_the_whole_one_that_is_most_alike():

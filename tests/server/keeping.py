@@ -3,9 +3,14 @@
 import io
 import wave
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 
+from tests.media import write
+from tests.server.serving import until
+from tests.server.stations import add, health
+from tests.stations import station as on_air
 from tests.studio import RATE
 from vlafp_jax.monitoring.events import Heard
 from vlafp_jax.server.archive.keeper import Keeper
@@ -31,3 +36,10 @@ def samples_of(response):
 
 def likeness(one, other):
     return one @ other / np.linalg.norm(one) / np.linalg.norm(other)
+
+
+def hear(client, samples):
+    write("day.wav", samples, RATE)
+    with on_air(lambda request: request.download(Path("day.wav").read_bytes())) as radio:
+        add(client, radio.url)
+        until(lambda: health(client) == ["finished"])

@@ -5,11 +5,13 @@ import threading
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from tests.server.keeping import hear
 from tests.server.serving import NOON, add_history, airing, gap, serving
 from tests.stations import refusing, station
-from tests.studio import RATE, spot
+from tests.studio import RATE, programme, spot
 from vlafp_jax.monitoring.excerpts import RecentAudio
 from vlafp_jax.server.references.listing import Listing
 
@@ -236,3 +238,32 @@ def test_a_schedule_is_checked_paged_and_downloaded(page, client):
     page.keyboard.press("Tab")
     expect(page.locator("#remarks")).to_contain_text("the logs have One FM")
     assert "--" not in section.inner_text()
+
+
+def test_kept_sound_is_played_and_an_unknown_repeat_is_named(page, client):
+    cut_off = spot("a")[: 5 * RATE]
+    hear(client, np.concatenate([programme(20, "x", 20, "x", 20, "x", 4), cut_off, 0 * cut_off]))
+    page.goto(client.url)
+    expect(page.get_by_text("Sound is kept back to")).to_be_visible()
+    track = page.locator(".track")
+    track.click(position={"x": track.bounding_box()["width"] - 2, "y": 5})
+    expect(page.get_by_label("Five minutes, as it aired")).to_have_js_property("duration", 300)
+    press(page, "Close")
+
+    go(page, "Airings")
+    press(page, "Open a.wav")
+    expect(page.get_by_label("The reference")).to_have_js_property("duration", 8)
+    expect(page.get_by_label("As it aired")).to_have_js_property("readyState", 4)
+    press(page, "Hear missing 0:05")
+    assert page.get_by_label("As it aired").evaluate("audio => audio.currentTime") > 7.5
+    press(page, "Close")
+
+    go(page, "Unknown")
+    press(page, "Play the")
+    expect(page.get_by_role("button", name="Stop the")).to_be_visible()
+    press(page, "Name the")
+    page.get_by_role("dialog").get_by_label("Name").fill(MARKUP)
+    press(page, "Index")
+    expect(page.get_by_text("No unknown sound")).to_be_visible()
+    go(page, "Airings")
+    expect(page.get_by_role("link", name=MARKUP)).to_have_count(3)

@@ -13,9 +13,11 @@ from vlafp_jax.records import Span
 DEFAULT_MIN_COUNT = 3
 Kind = Literal["ident", "spot", "song"]
 Explained = Callable[[float, float], Sequence[Span]]  # what a catalogue knows between two times
+IsKept = Callable[[float], bool]  # whether the sound of a moment is still at hand
 
 _SHORTEST_SECONDS, _IDENT_SECONDS = 2.5, 9.0
 _SAME_PLACE_SECONDS = 1.2
+_APART_SECONDS = 15.0
 _LEAST_SHARE = 0.8  # of a group's sound, for an occurrence
 _LEAST_SUPPORT = 0.25  # links that end at a place, for each that runs across it
 
@@ -35,7 +37,10 @@ class Group(NamedTuple):
 
 
 def find_groups(
-    found: Iterable[Link], min_count: int, explained: Explained = lambda start, end: ()
+    found: Iterable[Link],
+    min_count: int,
+    explained: Explained = lambda start, end: (),
+    is_kept: IsKept = lambda time: True,
 ) -> list[Group]:
     """The most frequent first."""
     links = Links()  # again: where tapes took turns, a first airing may have proved a repeat
@@ -43,7 +48,7 @@ def find_groups(
         links.add(link)
     long = [each for each in links if each.seconds >= LOGO_SECONDS]
     short = [each for each in links if each.seconds < LOGO_SECONDS]
-    groups = [*_groups(long, min_count, explained)]
+    groups = [*_groups(long, min_count, explained, is_kept)]
     # A logo is no group in the spots that have it, even those that are too rare to list.
     taken = np.array([span for e in long for span in (e[:2], e[2:4])] or np.zeros((0, 2)))
 
@@ -51,17 +56,34 @@ def find_groups(
         middle = (span[0] + span[1]) / 2
         return not ((taken[:, 0] < middle) & (middle < taken[:, 1])).any()
 
-    for group in _groups([each for each in short if is_free(each[:2])], min_count, explained):
+    for group in _groups(
+        [each for each in short if is_free(each[:2])], min_count, explained, is_kept
+    ):
         if len(free := tuple(filter(is_free, group.occurrences))) >= min_count:
             groups.append(group._replace(occurrences=free))
+    groups = [each for each in groups if not _is_loop(each)]
     return sorted(groups, key=lambda group: (-len(group.occurrences), group.occurrences))
 
 
-def _groups(links: Sequence[Link], min_count: int, explained: Explained) -> Iterator[Group]:
+def _is_loop(group: Group) -> bool:
+    """Music may go round and round, whereas a spot also airs after other sound."""
+    return all(
+        later[0] - earlier[1] < _APART_SECONDS for earlier, later in pairwise(group.occurrences)
+    )
+
+
+def _groups(
+    links: Sequence[Link], min_count: int, explained: Explained, is_kept: IsKept
+) -> Iterator[Group]:
     for family in _families(links):
         for start, end in pairwise(_cuts(family)):
-            if len(_group(family, start, end).occurrences) >= min_count:
-                parts = (_group(family, *each) for each in _less(start, end, explained(start, end)))
+            whole = _group(family, start, end, is_kept)
+            if len(whole.occurrences) >= min_count and end - start >= _SHORTEST_SECONDS:
+                heard = Link(*whole.cleanest, start, end, 1)
+                known = [
+                    (heard.to_first(a), heard.to_first(b)) for a, b in explained(*whole.cleanest)
+                ]
+                parts = (_group(family, *each, is_kept) for each in _less(start, end, known))
                 yield from (each for each in parts if len(each.occurrences) >= min_count)
 
 
@@ -108,9 +130,10 @@ def _less(start: float, end: float, known: Sequence[Span]) -> Iterator[Span]:
         start = max(start, last)
 
 
-def _group(family: Sequence[Link], start: float, end: float) -> Group:
-    occurrences, cleanest, best = [(start, end)], (start, end), 0.0
-    for link in family:
+def _group(family: Sequence[Link], start: float, end: float, is_kept: IsKept) -> Group:
+    occurrences, best = [(start, end)] if is_kept(start + 1) else [], 0.0
+    cleanest = None
+    for link in (each for each in family if is_kept(each.start + 1)):
         first, last = max(start, link.first_start), min(end, link.first_end)
         if last - first >= _LEAST_SHARE * (end - start):
             is_whole = max(first - start, end - last) < _SAME_PLACE_SECONDS
@@ -120,4 +143,4 @@ def _group(family: Sequence[Link], start: float, end: float) -> Group:
             occurrences.append((link.from_first(first), link.from_first(last)))
             if is_whole and link.similarity > best:
                 cleanest, best = occurrences[-1], link.similarity
-    return Group(tuple(sorted(occurrences)), cleanest)
+    return Group(tuple(sorted(occurrences)), cleanest or [*occurrences, (start, end)][0])

@@ -55,6 +55,10 @@ class Links:
             if abs(part.start - part.first_start) > _BRIDGED_SECONDS:
                 self._put(part)
 
+    def covers(self, time: float) -> bool:
+        following = self._links[(index := bisect_left(self._links, time, key=_end)) : index + 1]
+        return any(each.start <= time for each in following)
+
     def first_airings(self, times: np.ndarray) -> np.ndarray:
         return np.array(
             [next((e.to_first(t) for e in self._long(t, t)), t) for t in times.tolist()]

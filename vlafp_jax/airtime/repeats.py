@@ -4,8 +4,9 @@ All the tapes lie on one time line, `TAPE_SECONDS` apart.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,42 +39,67 @@ def listen(fingerprinter: Fingerprinter, library: Library, samples: np.ndarray) 
     return [*monitor.feed(samples), *monitor.finish()]
 
 
+class _LooseEnd(NamedTuple):
+    link: Link
+    side: int  # -1 for its start
+
+
 class RepeatFinder:
     """Takes each tape's pieces in order. The sound of a piece must be at hand, and some more."""
 
-    def __init__(self, fingerprinter: Fingerprinter, cut: Cut) -> None:
-        self.fingerprinter, self.cut = fingerprinter, cut
+    def __init__(
+        self,
+        fingerprinter: Fingerprinter,
+        cut: Cut,
+        is_kept: Callable[[float], bool] = lambda time: True,
+    ) -> None:
+        self.fingerprinter, self.cut, self.is_kept = fingerprinter, cut, is_kept
+        self._loose_ends: list[_LooseEnd] = []
         self.links = Links()
         self._index = EchoIndex(fingerprinter.weights)
         self._reference = lru_cache(maxsize=512)(self._fingerprint)
 
     def feed(self, piece: Scan) -> None:
+        waiting, self._loose_ends = self._loose_ends, []
         for echoes in _stretches(self._index.feed(piece)):
             start, end = echoes.times[0] - _MARGIN_SECONDS, echoes.times[-1] + _MARGIN_SECONDS
-            origins = _likely(self.links.first_airings(echoes.origins))
-            self._link((float(start), float(end)), origins, (-1, 1), _MOST_WIDENINGS)
+            origins = self.links.first_airings(echoes.origins)
+            origins = np.where([*map(self.is_kept, origins)], origins, echoes.origins)
+            self._loose_ends += self._link(float(start), float(end), _likely(origins))
+        self._follow(waiting)  # a piece late, since this one has tied most of them
 
-    def _link(self, span: Span, origins: list[Span], sides: Sequence[int], widenings: int) -> None:
+    def finish(self) -> None:
+        """For now: more pieces may follow."""
+        self._follow(self._loose_ends)
+        self._loose_ends = []
+
+    def _follow(self, ends: list[_LooseEnd]) -> None:
         """Echoes can be few, so a repeat that reaches an end of what was heard is followed on."""
-        start, end = span
+        for _ in range(_MOST_WIDENINGS):
+            following = []
+            for link, side in ends:
+                edge = link.start if side < 0 else link.end
+                if not self.links.covers(edge + side * _SHORTEST_SECONDS):
+                    found = self._link(*_around(edge, side), [_around(link.to_first(edge), side)])
+                    following += [each for each in found if each.side == side]
+            ends = following
+
+    def _link(self, start: float, end: float, origins: list[Span]) -> list[_LooseEnd]:
         clipped = ((first, min(last, start) if first < end else last) for first, last in origins)
         named = {str(each): each for each in clipped if each[1] - each[0] > _MARGIN_SECONDS}
         if not named:
-            return
+            return []
         library = MemoryLibrary({name: self._reference(each) for name, each in named.items()})
+        loose = []
         for match in listen(self.fingerprinter, library, self.cut(start, end)):
             first, last = named[match.reference]
             for link in _links(match, start, first):
                 self.links.add(self._with_ends(link))
-                room = {
-                    -1: min(link.start - start, link.first_start - first),
-                    1: min(end - link.end, last - link.first_end),
-                }
-                for side in sides if widenings else ():
-                    if room[side] < 1:
-                        edge = link.start if side < 0 else link.end
-                        origin = _around(link.to_first(edge), side)
-                        self._link(_around(edge, side), [origin], [side], widenings - 1)
+                if min(link.start - start, link.first_start - first) < 1:
+                    loose.append(_LooseEnd(link, -1))
+                if min(end - link.end, last - link.first_end) < 1:
+                    loose.append(_LooseEnd(link, 1))
+        return loose
 
     def _fingerprint(self, span: Span) -> Fingerprints:
         return self.fingerprinter.reference(self.cut(*span))

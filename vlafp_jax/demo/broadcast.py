@@ -2,6 +2,7 @@
 
 import wave
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ _SCHEDULE = (
     (11, "bakery.wav", 1.03),
     (13, "station-id.wav", 1.0),
 )
+UNKNOWN_SECONDS = 17
 _CLOSING_SECONDS = 8
 _PROGRAMME_SEED = 100
 _SNR_DB = 10.0
@@ -44,20 +46,37 @@ class Truth(NamedTuple):
 def write_demo(folder: Path) -> list[Truth]:
     """Write `spots/` and `broadcast.wav`, and return the airings in it."""
     (folder / "spots").mkdir(parents=True)
-    spots = {}
-    for seed, (name, seconds) in enumerate(SPOTS.items()):
-        spots[name] = synthesize_spot(seconds, seed, SAMPLE_RATE)
-        write_wav(folder / "spots" / name, spots[name], SAMPLE_RATE)
-    pieces, truths = [], []
+    for name, samples in _spots().items():
+        write_wav(folder / "spots" / name, samples, SAMPLE_RATE)
+    samples, truths = make_broadcast()
+    write_wav(folder / "broadcast.wav", samples, SAMPLE_RATE)
+    return truths
+
+
+@cache
+def _spots() -> dict[str, np.ndarray]:
+    return {
+        name: synthesize_spot(seconds, seed, SAMPLE_RATE)
+        for seed, (name, seconds) in enumerate(SPOTS.items())
+    }
+
+
+def make_broadcast(turn: int = 0) -> tuple[np.ndarray, list[Truth]]:
+    """Every turn has the same spots at the same times, amid a programme of its own.
+
+    What fills `UNKNOWN_SECONDS` is the same in each too: a spot that nobody has indexed.
+    """
+    spots, pieces, truths, own = _spots(), [], [], 1000 * (turn % 2**32)
     for seed, (wait, name, tempo) in enumerate(_SCHEDULE, start=_PROGRAMME_SEED + 1):
         if wait:
-            pieces.append(synthesize_spot(wait, seed, SAMPLE_RATE))
+            pieces.append(
+                synthesize_spot(wait, seed + own * (wait != UNKNOWN_SECONDS), SAMPLE_RATE)
+            )
         start = sum(map(len, pieces)) / SAMPLE_RATE
         pieces.append(soxr.resample(spots[name], SAMPLE_RATE * tempo, SAMPLE_RATE))
         truths.append(Truth(name, start, start + len(pieces[-1]) / SAMPLE_RATE, tempo))
-    pieces.append(synthesize_spot(_CLOSING_SECONDS, _PROGRAMME_SEED, SAMPLE_RATE))
-    write_wav(folder / "broadcast.wav", _distort(np.concatenate(pieces)), SAMPLE_RATE)
-    return truths
+    pieces.append(synthesize_spot(_CLOSING_SECONDS, _PROGRAMME_SEED + own, SAMPLE_RATE))
+    return _distort(np.concatenate(pieces)), truths
 
 
 def pair_up(

@@ -7,12 +7,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from vlafp_jax.demo.broadcast import SAMPLE_RATE, SPOTS, Truth, write_wav
+from vlafp_jax.audio.wav import wav_samples
+from vlafp_jax.demo.broadcast import SAMPLE_RATE, SPOTS, Truth, make_broadcast, write_wav
 from vlafp_jax.demo.station import Loop, on_air
 
 STATIONS = {"Demo FM": 5, "Demo AM": 55}  # how many seconds into the broadcast each starts
@@ -48,11 +50,16 @@ def playing(folder: Path, truths: Sequence[Truth]) -> Iterator[Live]:
     first = round((truths[0].start + 2) * SAMPLE_RATE)
     clip = samples[first : first + _CLIP_SECONDS * SAMPLE_RATE]
     write_wav(folder / "clip.wav", clip, SAMPLE_RATE)
-    with on_air(Loop.of_pcm(data, SAMPLE_RATE)) as air:
+    with on_air(Loop.of_pcm(data, SAMPLE_RATE)._replace(turn=_turn)) as air:
         addresses = {name: f"{air.address}/{ahead}" for name, ahead in STATIONS.items()}
         live = Live(addresses, air.began, samples)
         _write_schedule(folder / "schedule.csv", truths, live)
         yield live
+
+
+@lru_cache(maxsize=4)
+def _turn(number: int) -> bytes:
+    return wav_samples(make_broadcast(number)[0])
 
 
 def _write_schedule(path: Path, truths: Sequence[Truth], live: Live) -> None:

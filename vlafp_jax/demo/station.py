@@ -3,7 +3,7 @@
 import struct
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
@@ -18,6 +18,7 @@ class Loop(NamedTuple):
     bytes_a_second: int
     unit: int = 1
     header: bytes = b""
+    turn: Callable[[int], bytes] | None = None  # each turn's own data, as long as `data`
 
     @classmethod
     def of_pcm(cls, data: bytes, sample_rate: int) -> "Loop":
@@ -31,8 +32,9 @@ class Loop(NamedTuple):
         first, last = (int(at * self.bytes_a_second / self.unit) * self.unit for at in (start, end))
         piece = b""
         while len(piece) < last - first:
-            position = (first + len(piece)) % len(self.data)
-            piece += self.data[position : position + last - first - len(piece)]
+            turn, position = divmod(first + len(piece), len(self.data))
+            data = self.turn(turn) if self.turn else self.data
+            piece += data[position : position + last - first - len(piece)]
         return piece
 
 

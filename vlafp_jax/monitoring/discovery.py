@@ -38,6 +38,7 @@ class Discovery:
                     piece = scan(self._finder.fingerprinter, samples)
                     self._finder.feed(piece.shifted(number * TAPE_SECONDS + start))
                 on_progress(end - start)
+        self._finder.finish()
 
     def groups(self, min_count: int, library: Library | None = None) -> list[Group]:
         if library is None:

@@ -23,6 +23,7 @@ from vlafp_jax.server.routes import (
     models,
     overview,
     references,
+    repeats,
     schedules,
     stations,
 )
@@ -50,7 +51,7 @@ def make_app(service: Service, workers: Executor) -> FastAPI:
     )
     app.state.service, app.state.workers = service, workers
     described = [Depends(HTTPBearer(auto_error=False))] if service.settings.token else []
-    for module in (references, jobs, stations, airings, audio, overview, schedules):
+    for module in (references, jobs, stations, airings, audio, repeats, overview, schedules):
         app.include_router(
             module.router,
             prefix="/api/v1",

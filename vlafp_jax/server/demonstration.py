@@ -5,14 +5,20 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import numpy as np
+
 from vlafp_jax.catalog import Store
-from vlafp_jax.demo.broadcast import SAMPLE_RATE
-from vlafp_jax.demo.live import PAST_SECONDS, Live
-from vlafp_jax.monitoring.events import Airing
+from vlafp_jax.demo.broadcast import SAMPLE_RATE, make_broadcast
+from vlafp_jax.demo.live import PAST_SECONDS, STATIONS, Live
+from vlafp_jax.monitoring.events import Airing, Heard
 from vlafp_jax.monitoring.excerpts import RecentAudio
+from vlafp_jax.server.archive.keeper import Keeper
+from vlafp_jax.server.archive.store import Archive
 from vlafp_jax.server.log import searched
 from vlafp_jax.server.log.database import to_ms
 from vlafp_jax.server.log.writing import LogWriter
+
+_KEPT_TURNS = 3  # whose sound is in the archive, so that the unknown spot is listed at once
 
 
 def log_the_past(catalog: Path, live: Live, heard: Sequence[Airing]) -> None:
@@ -22,7 +28,9 @@ def log_the_past(catalog: Path, live: Live, heard: Sequence[Airing]) -> None:
     heard = [replace(a, _excerpt=sound.excerpt(a.query_start, a.query_end)) for a in heard]
     first = live.began - PAST_SECONDS
     added = datetime.fromtimestamp(first, UTC)
+    kept = np.concatenate([make_broadcast(turn)[0] for turn in range(-_KEPT_TURNS, 1)])
     with Store.open(catalog) as store, LogWriter(catalog, excerpt_bytes=10**9) as log:
+        archive = Archive(log.folder / "archive", keep_days=1, max_bytes=10**9)
         with log.transaction() as connection:
             searched.begin(connection, store.references())
         for name, address in live.addresses.items():
@@ -30,6 +38,10 @@ def log_the_past(catalog: Path, live: Live, heard: Sequence[Airing]) -> None:
             past = [each for each in plays if 0 <= each.query_start < each.query_end < PAST_SECONDS]
             station = replace(log.add_station(name, address), settled_seconds=PAST_SECONDS)
             log.record(station, past)
+            own = kept[: _KEPT_TURNS * len(live.samples) + STATIONS[name] * SAMPLE_RATE]
+            keeper = Keeper(archive, archive.shelf(replace(station, added=added)), SAMPLE_RATE)
+            keeper.take(Heard(own, PAST_SECONDS, added + timedelta(seconds=PAST_SECONDS), 0, True))
+            keeper.close()
             with log.transaction() as connection:
                 connection.execute(
                     "UPDATE stations SET added_ms = ?, url = NULL WHERE id = ?",

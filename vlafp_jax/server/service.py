@@ -20,7 +20,10 @@ from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.jobs.identifying import choose_threshold, match_audio
 from vlafp_jax.jobs.inputs import Samples
 from vlafp_jax.records import Match
+from vlafp_jax.server.archive.looking_back import LookingBack
+from vlafp_jax.server.archive.pacing import Pacer
 from vlafp_jax.server.archive.store import Archive
+from vlafp_jax.server.archive.unknowns import Unknowns
 from vlafp_jax.server.jobs import Jobs
 from vlafp_jax.server.labels import Labels
 from vlafp_jax.server.log import database, searched
@@ -80,6 +83,11 @@ class Service:
             uploads.relocate(self.search.store)
             self._noted: object = None  # the catalogue's version
             self._note_references()
+            self.unknowns = Unknowns(self.archive, log, Pacer(self.closing).pause)
+            pause = Pacer(self.closing).pause
+            self.looking_back = LookingBack(
+                self.archive, log, self.search.store, self.threshold, pause
+            )
             self.scratch = log.folder / "incoming"
             shutil.rmtree(self.scratch, ignore_errors=True)  # what a kill left behind
             self.scratch.mkdir(exist_ok=True)
@@ -100,6 +108,13 @@ class Service:
             self._keep(stack, "what is playing", self.playing.step)
             self._keep(stack, "the search index", self._update_index, patience=math.inf)
             self._keep(stack, "the archive", lambda: self.archive.step(self.search.engine))
+            self._keep(
+                stack,
+                "looking back",
+                lambda: self.looking_back.step(*self.search),
+                patience=math.inf,
+            )
+            self._keep(stack, "discovery", lambda: self.unknowns.step(*self.search), math.inf)
             stack.callback(self.closing.set)
             self._stack = stack.pop_all()
 

@@ -62,6 +62,9 @@ class Shelf:
                 self._pieces.append(Piece(int(named[1]), from_ms(int(named[2])), size, scan_size))
         self._pieces.sort(key=_start)
 
+    def __len__(self) -> int:
+        return len(self._pieces)
+
     def pieces(self, start: float = -np.inf, end: float = np.inf) -> list[Piece]:
         """Those that have sound between these times, in order."""
         with self.lock:

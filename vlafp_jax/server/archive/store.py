@@ -5,6 +5,7 @@ import re
 import shutil
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -63,7 +64,7 @@ class Archive:
             self.fail("the disk is nearly full")
             return False
         if not (self.folder / "format.json").exists():
-            self.write(self.folder / "format.json", json.dumps({"format": FORMAT}).encode())
+            self.write_note("format", {"format": FORMAT})
         shelf.folder.mkdir(exist_ok=True)
         self.trouble = None
         return True
@@ -75,6 +76,15 @@ class Archive:
             (draft := self.folder / "draft").write_bytes(data)
             draft.replace(file)
 
+    def read_note(self, name: str) -> object:
+        """What a search keeps across restarts; None if there is nothing that can be read."""
+        with suppress(OSError, ValueError):
+            return json.loads((self.folder / f"{name}.json").read_bytes())
+        return None
+
+    def write_note(self, name: str, value: object) -> None:
+        self.write(self.folder / f"{name}.json", json.dumps(value).encode())
+
     def fail(self, cause: object) -> None:
         trouble = f"{self.folder}: {cause}, so sound is not being kept; free some space"
         if trouble != self.trouble:
@@ -85,7 +95,9 @@ class Archive:
         piece.is_open = False
         self._unscanned.append((shelf, piece))
 
-    def scan_of(self, shelf: Shelf, piece: Piece, engine: Engine) -> Scan:
+    def scan_of(
+        self, shelf: Shelf, piece: Piece, engine: Engine, pause: Callable[[], object] = tuple
+    ) -> Scan:
         """On the station's clock. It is made from the sound if it is not there."""
         identity, width = engine.weights.identity, engine.weights.architecture.width
         codec, data = self._codecs.get(width) or self._codecs.setdefault(width, Codec(width)), b""
@@ -101,6 +113,7 @@ class Archive:
                 if not is_open and shelf.holds(piece) and self._has_room():
                     self.write(shelf.scan_file(piece), data)
                     piece.scan_size = len(data)
+            pause()
         return found.shifted(piece.start)
 
     def step(self, engine: Engine) -> float:

@@ -40,6 +40,14 @@ def update(connection: sqlite3.Connection, present: Set[str], now: datetime) -> 
     )
 
 
+def add(connection: sqlite3.Connection, ids: Set[str], periods: Iterable[Period]) -> None:
+    """Note earlier periods, whose kept sound has been searched for these references."""
+    connection.executemany(
+        "INSERT INTO searched VALUES (?, ?, ?)",
+        ((key, to_ms(since), to_ms(until)) for since, until in periods for key in ids),
+    )
+
+
 def read(
     connection: sqlite3.Connection, references: Iterable[Reference], ids: Set[str] | None = None
 ) -> dict[str, list[Period]]:

@@ -5,7 +5,7 @@ import sqlite3
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -17,7 +17,7 @@ from vlafp_jax.errors import CatalogError
 from vlafp_jax.monitoring.events import Airing, Gap
 from vlafp_jax.output.rows import event_row
 from vlafp_jax.output.text import iso_time
-from vlafp_jax.server.log import database, events, joining
+from vlafp_jax.server.log import amending, database, events, joining
 from vlafp_jax.server.log.database import GAP, SILENCE, from_ms, to_ms
 from vlafp_jax.server.log.events import Silence, insert_event
 from vlafp_jax.server.log.stations import Source, Station, read_stations, write_station
@@ -142,6 +142,14 @@ class LogWriter:
                     self._post(connection, insert_event(connection, station.id, row))
                     kinds.append(GAP)
         self.written.update((station.name, kind) for kind in kinds)
+
+    def amend(self, station: Station, heard: Sequence[Airing], new: Set[str]) -> None:
+        """What a stretch of kept sound holds, now that the catalogue has the `new` references."""
+        with self.transaction() as connection:
+            for event_id, added in amending.amend(connection, station, heard, new):
+                self._post(connection, event_id)
+                if added:
+                    self._keep_excerpt(connection, event_id, added._excerpt)
 
     def alarm(self, station: Station, state: str | None, reason: str | None) -> bool:
         """Note that it is down, silent or, with None, well. Says whether that is news."""

@@ -5,7 +5,7 @@ import { get, request } from "./api.js";
 import { make } from "./dom.js";
 import { ask, field } from "./messages.js";
 import { stopPlaying } from "./player.js";
-import { clock, moment, spans } from "./text.js";
+import { clock, counted, moment, percent, spans } from "./text.js";
 
 const MARGIN = 5;
 const SPAN_SECONDS = 300;
@@ -87,4 +87,10 @@ export async function describeArchive(signal) {
   const archive = await get("archive", signal);
   const reach = archive.since ? `Sound is kept back to ${moment(archive.since)}; click a timeline to listen.` : "No sound is kept.";
   return [reach, archive.trouble].filter(Boolean).join(" ");
+}
+
+export async function describeLookingBack(signal) {
+  const search = (await get("archive", signal)).looking_back;
+  if (!search?.seconds) return "";
+  return `Looking back for ${counted(search.references, "new reference")}: ${percent(search.seconds_done / search.seconds)} of ${clock(search.seconds)} searched.`;
 }

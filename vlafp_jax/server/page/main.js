@@ -5,12 +5,14 @@ import * as airings from "./airings.js";
 import { forgetToken, get, hasToken, useToken } from "./api.js";
 import { write } from "./dom.js";
 import * as identify from "./identify.js";
+import { describeLookingBack } from "./listening.js";
 import { say } from "./messages.js";
 import * as references from "./references.js";
+import * as repeats from "./repeats.js";
 import * as schedule from "./schedule.js";
 import * as stations from "./stations.js";
 
-const VIEWS = new Map(Object.entries({ stations, airings, references, identify, schedule }));
+const VIEWS = new Map(Object.entries({ stations, airings, references, repeats, identify, schedule }));
 const REFRESH_MILLISECONDS = 2000;
 const main = document.querySelector("main");
 const signIn = document.querySelector("#sign-in");
@@ -39,7 +41,8 @@ async function refresh() {
   const { view, state } = here();
   document.querySelector("nav [aria-current]").href = address(view, state); // A view is found as it was left.
   try {
-    const [problems] = await Promise.all([get("problems", signal), VIEWS.get(view).refresh(state, signal)]);
+    const [problems, search] = await Promise.all([get("problems", signal), describeLookingBack(signal), VIEWS.get(view).refresh(state, signal)]);
+    write(document.querySelector("#looking-back"), search);
     write(connection, problems.items.map((text) => `The server has a fault. ${text}`).join("\n"));
   } catch (error) {
     if (signal.aborted) return;

@@ -5,7 +5,7 @@ import { lightButton } from "./dom.js";
 import { attempt } from "./messages.js";
 
 const audio = new Audio();
-let playing = null; // the path of an airing or a reference
+let playing = null; // the path of an airing, a reference or a repeat
 
 export function playButton(path, subject) {
   const button = lightButton("Play", subject, () => play(path));
@@ -31,7 +31,7 @@ async function toggle(path) {
   show(path === playing ? null : path);
   if (playing === null) return;
   try {
-    const sound = await (await request(`${path}/excerpt`)).blob();
+    const sound = await (await request(`${path}/${path.startsWith("repeats/") ? "audio" : "excerpt"}`)).blob();
     if (playing !== path) return;
     URL.revokeObjectURL(audio.src);
     audio.src = URL.createObjectURL(sound);

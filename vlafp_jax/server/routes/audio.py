@@ -41,6 +41,8 @@ def get_archive(service: Served) -> Response:
             "max_bytes": archive.max_bytes,
             "keep_days": archive.keep_days,
             "trouble": archive.trouble,
+            "looking_back": service.looking_back.progress(),
+            "undiscovered_seconds": round(service.unknowns.seconds_waiting),
         }
     )
 

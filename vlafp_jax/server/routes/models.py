@@ -92,7 +92,9 @@ class Event(Match):
     station: str
     station_id: int
     id: int | None = Field(description="Null for a gap that is still open.")
-    revision: int = Field(description="Rises when more of it is heard, or it is struck out.")
+    revision: int = Field(
+        description="Rises when more is heard, or it is superseded or struck out."
+    )
     excerpt: str | None = Field(description="The address of a few seconds of it, as MP3.")
     struck: str | None = Field(description="The note of whoever struck it out.")
 
@@ -132,12 +134,36 @@ class Station(BaseModel):
     playing: dict[str, str] | None = Field(None, description="Only with `?playing=true`.")
 
 
+class LookingBack(BaseModel):
+    references: int = Field(description="That were added, and are being searched for.")
+    seconds: float = Field(description="Of kept sound.")
+    seconds_done: float
+
+
 class Archive(BaseModel):
     since: datetime | None = Field(description="Of the oldest sound that is kept.")
     bytes: int
     max_bytes: int
     keep_days: float
     trouble: str | None = Field(description="Why sound is not being kept.")
+    looking_back: LookingBack | None
+    undiscovered_seconds: float = Field(description="That are yet to be searched for repeats.")
+
+
+class Repeat(BaseModel):
+    id: str
+    count: int
+    duration: float
+    kind: Literal["ident", "spot", "song"] = Field(description="By its length.")
+    stations: list[str]
+    first: datetime
+    last: datetime
+
+
+class Naming(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    name: Name
+    metadata: dict[str, str] = {}
 
 
 class Reconciliation(Page[dict]):
