@@ -13,7 +13,10 @@ from benchmarks.product.accuracy.unrelated import VERSIONS
 Results = Mapping[str, Mapping[str, Any]]  # tool, then section
 
 _TOP1_TARGETS = dict(zip([*TOP1, *CHANGES], (70, 95, 99, 92, 99, 95, 95, 95), strict=False))
-_SONG_TARGETS = dict(zip(TOP1, (80, 98), strict=False))
+_OWN_TARGETS = {
+    "music": dict(zip(TOP1, (88, 98, 99, 92, 99), strict=True)),
+    "songs": dict(zip(TOP1, (80, 98, None, None, None), strict=True)),
+}
 _UNDER_SPEECH_TARGETS = dict(zip(BED_DB, (95, 80, 45, None), strict=True))
 
 
@@ -77,10 +80,7 @@ def _top1(tools: Results, data: Mapping[str, Any]) -> Table:
     cells = {name: _clip_cells(sections) for name, sections in tools.items()}
     first = next(iter(tools), "")
     for label in [*TOP1, *CHANGES]:
-        targets = {
-            kind: (_SONG_TARGETS if kind == "songs" and label in TOP1 else _TOP1_TARGETS).get(label)
-            for kind in kinds
-        }
+        targets = {kind: (_TOP1_TARGETS | _OWN_TARGETS.get(kind, {})).get(label) for kind in kinds}
         columns = [
             " / ".join(
                 _percent(_share(own.get(f"{label}/{kind}", {}).get("scores", [])), target)
@@ -261,9 +261,9 @@ def _growth(figures: Mapping[str, Any]) -> Table:
         )
         share = _share(_scores(present)) or 0
         first = share if first is None else first
-        top1 = _percent(share, 100 * first - 3)
+        top1 = _percent(share, 100 * first - 2)
         rows.append([f"{size['hours']:.1f}", top1, _false_share(absent)])
-    note = f"{len(_scores(present))} clips, and as many absent ones. Target: lose at most 3 points."
+    note = f"{len(_scores(present))} clips, and as many absent ones. Target: lose at most 2 points."
     if "filler_hours" in size:
         note += (
             f" The filler is {size['filler_hours']:.0f} h, replayed at other speeds beyond that."

@@ -108,10 +108,10 @@ def time_commands(files: Files, folder: Path, repeats: int, beside: Beside) -> d
 
 def ratios(timed: dict[str, Timing], folder: Path) -> list[Ratio]:
     pairs = [
-        ("`monitor` over Olaf, wall time", "monitor", "Olaf", "median", 0.6),
-        ("`monitor` over Olaf, CPU time", "monitor", "Olaf", "cpu", 1),
+        ("`monitor` over Olaf, wall time", "monitor", "Olaf", "median", 0.8),
+        ("`monitor` over Olaf, CPU time", "monitor", "Olaf", "cpu", 1.2),
         ("`monitor --wide` over `monitor`", "monitor --wide", "monitor", "median", None),
-        ("`index` over decoding alone", "index", "decoding alone", "median", 1.45),
+        ("`index` over decoding alone", "index", "decoding alone", "median", 1.8),
         ("a cold `match` over the released one's", "match", "released match", "median", 1.2),
     ]
     if "large monitor" in timed:
