@@ -61,7 +61,7 @@ def test_new_fields_follow_the_released_ones():
         *("altered", -1.02, "rabc"),
         *([[0, 2.5]], [[7.5, 10]], {"advertiser": "Acme"}, None),
     ]
-    assert list(gap.values())[13:] == [None] * 6
+    assert list(gap.values())[13:] == [None] * 7
 
 
 def test_pex_results_round_outwards_and_name_files_by_their_stems():

@@ -1,6 +1,7 @@
 """What trials are cut from: recordings of which half are indexed, with spots and logos."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ _LOGOS, _LOGO_SECONDS = 60, (0.5, 2)
 _LONG_MIXES, _LONG_MIX_SECONDS = 4, 100
 _LOOPS, _LOOP_SECONDS = 3, (0.8, 4)
 _MINED_SECONDS = 40
+_LOUD_BED_DB = (-2, 8)
 _QUIET_DB = -30  # against its recording
 
 
@@ -81,17 +83,28 @@ class Shelf:
         start = max(0, min(round(closest * self.rate) - length // 2, len(sound.samples) - length))
         return sound._replace(samples=sound.samples[start : start + length])
 
+    def of_one_mix(self, seconds: float) -> "Shelf":
+        """A copy that indexes only a new mix, whose bed is most of its sound."""
+        mix, bed = self._mix(self.indexed, seconds, _LOUD_BED_DB)
+        own = copy(self)
+        own.references = [mix._replace(reference_id=0)]
+        own.beds = [bed._replace(reference_id=0, origins=mix.origins, start=0)]
+        own.library = MemoryLibrary({"0": self.fingerprinter.reference(mix.samples)})
+        return own
+
     def _loop(self, pool: Sequence[Sound]) -> Sound:
         loop, seconds = self.cut(pool, self.rng.uniform(*_LOOP_SECONDS)), _SPOT_SECONDS[1]
         return loop._replace(samples=np.resize(loop.samples, seconds * self.rate))
 
-    def _mix(self, pool: Sequence[Sound], seconds: float) -> tuple[Sound, Sound]:
+    def _mix(
+        self, pool: Sequence[Sound], seconds: float, bed_db: tuple[float, float] = _BED_DB
+    ) -> tuple[Sound, Sound]:
         """One sound over a bed, and the bed."""
         voice, bed = (
             self.cut(pool, seconds),
             self.cut([e for e in pool if e.is_music] or pool, seconds),
         )
-        length, gain = round(seconds * self.rate), 10 ** (self.rng.uniform(*_BED_DB) / 20)
+        length, gain = round(seconds * self.rate), 10 ** (self.rng.uniform(*bed_db) / 20)
         bed = bed._replace(samples=np.resize(bed.samples, length))
         mixed = np.resize(voice.samples, length) + np.float32(gain) * bed.samples
         return Sound(mixed, voice.origins | bed.origins, is_music=False), bed

@@ -19,6 +19,7 @@ Channel = Callable[[np.ndarray, bool, np.random.Generator], tuple[np.ndarray, fl
 _CLIP_SECONDS = (1, 3, 1.5, 5, 1, 10, 2, 3)
 _PASSAGE_SECONDS = (3, 5, 4, 12, 3, 20, 2.5, 7)
 _REMIX_SECONDS, _LONGEST_SPOT_SECONDS = (3, 5, 25, 4, 12, 8), 30
+_MIX_SECONDS = (100, 40, 100, 100, 40)  # for both kinds of sketch
 _COPY_CLOSENESS = 1.25  # a remix that comes closer is as good as a copy
 _AROUND_SECONDS, _ABSENT_SECONDS = 5, 40
 _LEAD_SECONDS = 0.5  # dropped from a clip's start, so that earlier sound rings on into it
@@ -26,7 +27,7 @@ _LEAST_SHARED_CLOSENESS = 0.25  # below it few waveforms agree, and comparing th
 
 
 class Trial(NamedTuple):
-    kind: str  # clip, passage, spot, logo, remix, hard negative; or absent clip, absent stream
+    kind: str  # such as clip, passage or logo; "absent clip" and "absent stream" place the score
     seconds: float
     true: list[Evidence]  # of passages of what was played, at the right place
     false: list[Evidence]  # of references that hold none of what was played
@@ -62,6 +63,22 @@ def run_trials(shelf: Shelf, channel: Channel, count: int) -> Iterator[Trial]:
             yield _remix(shelf, aired, shelf.cut(shelf.beds, _REMIX_SECONDS[number // 2 % 6]))
         if number % 15 == 2:
             yield _try(shelf, channel, "absent clip", [_steady(shelf, 2 * seconds)], seconds)
+
+
+def run_bed_trials(shelf: Shelf, channel: Channel, count: int) -> Iterator[Trial]:
+    """A mix's bed alone, and the mix under other sound: only the peaks tell which is an airing."""
+    for number in range(count):
+        own = shelf.of_one_mix(_MIX_SECONDS[number % len(_MIX_SECONDS)])
+        seconds = _REMIX_SECONDS[number % len(_REMIX_SECONDS)] / 2 + 3
+        heard = channel if shelf.rng.random() < 0.3 else _unchanged
+        bed = _try(own, heard, "bed", [own.cut(own.beds, seconds)])
+        parts = [each for each in bed.true if each.features.closeness < _COPY_CLOSENESS]
+        yield bed._replace(true=[], false=parts)
+        if number % 2:
+            mix, other = own.cut(own.references, seconds), own.cut(own.absent, seconds)
+            gain = np.float32(10 ** shelf.rng.uniform(-0.6, 0.2))
+            covered = mix.samples + gain * np.resize(other.samples, len(mix.samples))
+            yield _try(own, heard, "covered mix", [mix._replace(samples=covered)])
 
 
 def _unchanged(

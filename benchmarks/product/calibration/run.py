@@ -15,7 +15,7 @@ from benchmarks.common.results import Table, write_result
 from vlafp_jax.calibration.fit import Trials, fit_score
 from vlafp_jax.calibration.shelf import Shelf
 from vlafp_jax.calibration.survey import survey
-from vlafp_jax.calibration.trials import Trial, run_trials
+from vlafp_jax.calibration.trials import Trial, run_bed_trials, run_trials
 from vlafp_jax.demo.synthesis import synthesize_spot
 from vlafp_jax.errors import DatasetError
 from vlafp_jax.fingerprinter import Fingerprinter
@@ -62,13 +62,17 @@ def run_from_flags() -> None:
     every = [shelf for found in dealt if found for shelf in shelves(found, rate, rng)]
     work.mkdir(parents=True, exist_ok=True)
     for number, recordings in enumerate(tqdm(every, "Trials", disable=None)):
-        path = work / f"{number}-of-{len(every)}-{FLAGS.clips}-{FLAGS.seed}"
-        if not path.exists():
-            shelf = Shelf(fingerprinter, recordings, np.random.default_rng([FLAGS.seed, number]))
-            draft = path.with_suffix(".partial")
-            draft.write_bytes(pickle.dumps([*run_trials(shelf, channel, FLAGS.clips)]))
-            draft.replace(path)
-        trials.append(pickle.loads(path.read_bytes()))
+        own: list[Trial] = []
+        for suffix, run in ("", run_trials), ("-beds", run_bed_trials):
+            path = work / f"{number}-of-{len(every)}-{FLAGS.clips}-{FLAGS.seed}{suffix}"
+            if not path.exists():
+                rng = np.random.default_rng([FLAGS.seed, number])
+                made = run(Shelf(fingerprinter, recordings, rng), channel, FLAGS.clips)
+                draft = path.with_suffix(".partial")
+                draft.write_bytes(pickle.dumps([*made]))
+                draft.replace(path)
+            own += pickle.loads(path.read_bytes())
+        trials.append(own)
     score, held_out = fit_score(Score.of(weights), trials)
     table = _held_out_table(held_out, trials)
     write_result(
