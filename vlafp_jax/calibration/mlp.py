@@ -24,6 +24,9 @@ def train_mlp(trials: Sequence[Trial], seed: int) -> Layers:
     rng = np.random.default_rng(seed)
     true, false = ([e for t in trials for e in getattr(t, side)] for side in ("true", "false"))
     examples = true + false
+    # Without peaks a bed is just like its mix in noise, and would only teach it to doubt both.
+    is_bed = [t.kind in ("bed", "remix") for t in trials for _ in t.false]
+    withheld = _WITHHELD * ~np.array([False] * len(true) + is_bed)
     known = np.ma.masked_invalid([each.features for each in examples])
     scaling = {
         "means": known.mean(axis=0).filled(0).astype(np.float32),
@@ -39,7 +42,7 @@ def train_mlp(trials: Sequence[Trial], seed: int) -> Layers:
     for rows in rng.integers(len(examples), size=(_STEPS, _BATCH)):
         places = (np.arange(_SAMPLED_PEAKS) + rng.random((_BATCH, _SAMPLED_PEAKS))) / _SAMPLED_PEAKS
         sampled = table[firsts[rows, None] + (places * counts[rows, None]).astype(np.int64)]
-        has_peaks = (counts[rows, None] > 1) & (rng.random((_BATCH, 1)) > _WITHHELD)
+        has_peaks = (counts[rows, None] > 1) & (rng.random((_BATCH, 1)) >= withheld[rows, None])
         noise = rng.standard_normal((_BATCH, features.shape[1]), np.float32)
         noisy = features[rows] + _FEATURE_NOISE * scaling["deviations"] * noise
         noisy[:, -2:] = np.where(has_peaks, noisy[:, -2:], np.nan)  # these come from the sketch
