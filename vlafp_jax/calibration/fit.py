@@ -14,7 +14,7 @@ from vlafp_jax.matching.score import Score
 
 _log = logging.getLogger(__name__)
 # These hold for each MLP alone, among relatives; their mean, which is the score, errs less.
-FALSE_PER_CLIP, FALSE_PER_HOUR = 0.007, 0.3
+FALSE_PER_CLIP, FALSE_PER_HOUR = 0.007, 0.5
 _TAIL, _FOLDS = 12, 4
 _LEAST_EXAMPLES = 2000  # of each sign; with fewer, the starting MLPs do better
 
