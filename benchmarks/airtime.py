@@ -12,10 +12,10 @@ from pathlib import Path
 
 from benchmarks.common import command
 from benchmarks.common.results import Table, write_result
-from benchmarks.product.airtime import discovering
+from benchmarks.product.airtime import discovering, keeping
 from vlafp_jax.errors import ConfigError
 
-_SIZES = ("split", "spots", "minutes")
+_SIZES = ("split", "spots", "minutes", "hours", "kills")
 
 
 def main() -> None:
@@ -24,6 +24,9 @@ def main() -> None:
     sections: dict[str, Callable[[Path], tuple[object, Table]]] = {
         "discover": lambda folder: discovering.accuracy(folder, split, given.spots, given.seed),
         "growth": lambda folder: discovering.growth(folder, given.minutes, given.seed),
+        "back": lambda folder: keeping.looking_back(folder, given.hours, given.seed),
+        "live": lambda folder: keeping.live_cost(folder, given.seed),
+        "kills": lambda folder: keeping.kills(folder, given.kills, given.seed),
     }
     chosen = command.listed("sections") or [*sections]
     if unknown := [name for name in chosen if name not in sections]:
@@ -49,6 +52,8 @@ if __name__ == "__main__":
     command.define("sections", "", "Comma-separated; by default, all.")
     command.define("spots", 40, "That the two stations air.")
     command.define("minutes", 60.0, "Of the smaller run in `growth`.")
+    command.define("hours", 24.0, "That are looked back over.")
+    command.define("kills", 20, "Of the server.")
     command.define("seed", 0, "Seed of the spots and the breaks.")
     command.define_result_flags("airtime", methods=None)
     command.run(main)

@@ -15,6 +15,7 @@ from tests.server.stations import add, airings, command, health, mp3, playing, r
 from tests.stations import refusing, stalling_after, station
 from tests.studio import AIRINGS, BROADCAST, RATE, run_command, spot, starts
 from vlafp_jax.audio.decode import load_audio
+from vlafp_jax.demo.broadcast import UNKNOWN_SECONDS
 from vlafp_jax.errors import ConfigError
 from vlafp_jax.monitoring.sources.headers import Header
 from vlafp_jax.server.log import database
@@ -147,5 +148,7 @@ def test_the_demo_plays_and_its_samples_work():
         ] * 2
         assert len(booked) > 0.9 * len(checked["items"])
         until(lambda: playing(client) & {"bakery.wav", "travel.wav", "car-dealer.wav"})
+        (unknown,) = until(lambda: client.get("/api/v1/repeats").json()["items"])
+        assert unknown["duration"] == pytest.approx(UNKNOWN_SECONDS, abs=1)
         process.send_signal(signal.SIGINT)
         assert process.wait() == 0
