@@ -15,9 +15,11 @@ from typing import TYPE_CHECKING
 from vlafp_jax.cli import options
 from vlafp_jax.cli.console import Console
 from vlafp_jax.errors import ConfigError
+from vlafp_jax.monitoring.clock import check_time_pattern, zone_named
 from vlafp_jax.output.text import counted
 
 if TYPE_CHECKING:
+    from vlafp_jax.monitoring.sources.folder import Folder
     from vlafp_jax.server.running import Server
     from vlafp_jax.server.settings import Settings
 
@@ -62,6 +64,27 @@ def configure(parser: ArgumentParser) -> None:
         parser,
         '"HOST NAME: VALUE"',
         "an HTTP header for the stations on that host; may be repeated",
+    )
+    parser.add_argument(
+        "--logger",
+        type=options.pair,
+        action="append",
+        default=[],
+        metavar="NAME=FOLDER",
+        help="a station whose sound is a logger's files, which are read as they are finished; "
+        "may be repeated",
+    )
+    parser.add_argument(
+        "--time-from-name",
+        type=options.checked(check_time_pattern),
+        metavar="PATTERN",
+        help="of those files, as in `monitor`",
+    )
+    parser.add_argument(
+        "--timezone",
+        type=options.checked(zone_named),
+        metavar="ZONE",
+        help="of their names (default: UTC)",
     )
     options.add_threshold(parser)
     parser.add_argument(
@@ -120,6 +143,7 @@ def run(arguments: Namespace, console: Console) -> None:
         "webhook_secret": os.environ.get("VLAFP_WEBHOOK_SECRET"),
         "webhook_events": arguments.webhook_events,
         "headers": tuple(arguments.headers),
+        "loggers": _loggers(arguments),
         "threshold": arguments.threshold,
         "upload_mb": arguments.max_upload,
         "excerpts_mb": arguments.max_excerpts,
@@ -143,6 +167,19 @@ def run(arguments: Namespace, console: Console) -> None:
                 secret = server.service.log.folder / SECRET_FILE
                 console.note(f"The webhook's secret is in {secret}")
         run_for_good(server)
+
+
+def _loggers(arguments: Namespace) -> tuple["Folder", ...]:
+    from vlafp_jax.monitoring.sources.folder import Folder
+
+    if bool(arguments.logger) != bool(arguments.time_from_name):
+        raise ConfigError("--logger and --time-from-name need each other; give both")
+    if len(dict(arguments.logger)) < len(arguments.logger):
+        raise ConfigError("--logger: two have the same name; give each its own")
+    if not all(path for _, path in arguments.logger):
+        raise ConfigError("--logger: has no folder; give it as NAME=FOLDER")
+    timing = (arguments.time_from_name, arguments.timezone)
+    return tuple(Folder(name, Path(path), *timing) for name, path in arguments.logger)
 
 
 @contextmanager

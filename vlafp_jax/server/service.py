@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -31,6 +32,7 @@ from vlafp_jax.server.log.stations import Station
 from vlafp_jax.server.log.writing import LogWriter
 from vlafp_jax.server.references.listing import Listing
 from vlafp_jax.server.settings import MEGABYTE, Settings
+from vlafp_jax.server.stations import loggers
 from vlafp_jax.server.stations.following import Follower
 from vlafp_jax.server.stations.playing import NowPlaying
 from vlafp_jax.server.stations.roster import Roster, check_address
@@ -96,6 +98,8 @@ class Service:
                 self.webhook = Webhook(log, settings.webhook, secret)
                 stack.callback(self.webhook.close)
                 self._workers.append(self.webhook.worker)
+            for folder in settings.loggers:
+                loggers.enrol(log, folder)
             self.stations = Roster(log, self._follow, limit=settings.max_stations)
             stack.callback(self.stations.pause)
             self.stations.resume("the server was not running")
@@ -160,7 +164,11 @@ class Service:
         stack.callback(worker.join, _STOPPING_SECONDS)
 
     def _follow(self, station: Station, absence: str) -> Follower:
-        return Follower(
+        follow: Callable[..., Follower] = Follower
+        if (station.url or "").startswith(loggers.SCHEME):
+            named = {loggers.address_of(each): each for each in self.settings.loggers}
+            follow = partial(loggers.LoggerFollower, named.get(station.url or ""))
+        return follow(
             self.log,
             station,
             *self.search,

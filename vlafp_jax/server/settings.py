@@ -4,6 +4,7 @@ import ipaddress
 from dataclasses import dataclass, field
 
 from vlafp_jax.errors import ConfigError
+from vlafp_jax.monitoring.sources.folder import Folder
 from vlafp_jax.monitoring.sources.headers import Header
 
 MEGABYTE = 1_000_000
@@ -19,6 +20,7 @@ class Settings:
     webhook_secret: str | None = field(default=None, repr=False)
     webhook_events: bool = False
     headers: tuple[Header, ...] = ()  # for stations
+    loggers: tuple[Folder, ...] = ()
     threshold: float | None = None
     upload_mb: float = 100
     excerpts_mb: float = 500

@@ -1,7 +1,7 @@
 """Local files, alone or as a logger's run of them."""
 
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from datetime import datetime
 
 from vlafp_jax.audio.stages.selection import Selection
@@ -15,7 +15,7 @@ from vlafp_jax.monitoring.sources.items import (
     Sound,
     Stamp,
 )
-from vlafp_jax.monitoring.sources.logger import Broadcast
+from vlafp_jax.monitoring.sources.logger import Broadcast, TimedFile
 
 _CUT_OFF = "the file is cut off"
 
@@ -26,7 +26,8 @@ def receive_recording(
     """An error that is given, not raised, concerns one file of a broadcast that goes on."""
     if isinstance(source, Broadcast):
         yield Recording(source.files[0].start)
-        yield from _broadcast(source, sample_rate, selection)
+        first = source.files[0].start.timestamp()
+        yield from receive_files(source.files, sample_rate, selection, first)
         return
     yield Recording(start)
     yield from _recording(selected(source, selection), sample_rate)
@@ -55,11 +56,12 @@ def _recording(audio: Audio, rate: int) -> Generator[Sound | Missing, None, None
     yield from (Missing(len(loss) / rate, _CUT_OFF) for loss in losses)
 
 
-def _broadcast(
-    broadcast: Broadcast, rate: int, selection: Selection
-) -> Iterator[Received | AudioError]:
-    covered, why = broadcast.files[0].start.timestamp(), ""
-    for file in broadcast.files:
+def receive_files(
+    files: Sequence[TimedFile], rate: int, selection: Selection, covered: float
+) -> Generator[Received | AudioError, None, float]:
+    """What they hold after the POSIX time `covered`. Returns the time that they reach."""
+    why = ""
+    for file in files:
         at = file.start.timestamp()
         # Names are whole seconds, so less than one either way is their rounding.
         if at - covered >= SHORTEST_GAP_SECONDS:
@@ -72,7 +74,7 @@ def _broadcast(
             for item in _recording(selected(file.path, selection), rate):
                 if isinstance(item, Missing) and item.reason == _CUT_OFF:
                     why = _CUT_OFF
-                    if file is not broadcast.files[-1]:
+                    if file is not files[-1]:
                         break  # The next file's name tells the gap's length.
                 seconds = item.seconds if isinstance(item, Missing) else len(item.samples) / rate
                 overlap, at = covered - at, at + seconds
@@ -84,3 +86,4 @@ def _broadcast(
         except AudioError as error:
             why = "a file cannot be read"
             yield error
+    return covered

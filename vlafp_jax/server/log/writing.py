@@ -95,15 +95,18 @@ class LogWriter:
             finally:
                 self._connection.rollback()
 
-    def add_station(self, name: str, url: str, source: Source = "unknown") -> Station:
+    def add_station(
+        self, name: str, url: str, source: Source = "unknown", began: datetime | None = None
+    ) -> Station:
         """A name that was used before carries on its history."""
         with self.transaction() as connection:
             now = to_ms(datetime.now(UTC))
+            first = to_ms(began) if began else now
             connection.execute(
                 "INSERT INTO stations SELECT NULL, ?, NULL, ?, 'unknown', 0, ?, 0, '', NULL, "
                 "0, NULL "
                 "WHERE NOT EXISTS (SELECT 1 FROM stations WHERE name = ?)",
-                (name, now, now, name),
+                (name, first, first, name),
             )
             (known,) = (each for each in read_stations(connection) if each.name == name)
             station = known.readdressed(url, source, from_ms(now))

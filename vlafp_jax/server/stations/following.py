@@ -172,10 +172,10 @@ class Follower:
     def _attempt(self) -> None:
         recorder = self.recorder
         with self._turn:
-            self._progress = recorder.resume(self._watcher)
+            self._progress = self._resume()
             recorder.explain(self._absence)
         self._absence = ""
-        items = cast(Generator, self._watcher.follow(self._url, self._progress))
+        items = self._items()
         with (
             closing(self._keeper),
             closing(items),
@@ -191,6 +191,12 @@ class Follower:
                 recorder.finish_recording()
         else:
             self._fail("the stream ended")
+
+    def _resume(self) -> Progress:
+        return self.recorder.resume(self._watcher)
+
+    def _items(self) -> Generator[Airing | Gap | Heard, None, None]:
+        return cast(Generator, self._watcher.follow(self._url, self._progress))
 
     def _take(self, item: Airing | Gap | Heard) -> None:
         self.recorder.take(item)

@@ -90,6 +90,11 @@ class Recorder:
         if known is not None and (causes := _with_cause(known, reason)) != known:
             self._commit(replace(self.station, unheard_because=causes))
 
+    def pass_over(self, gap: Gap) -> None:
+        """Time that a logger has no file for."""
+        settled = gap.utc_end or self.station.settled
+        self._commit(replace(self.station, settled=settled, settled_seconds=gap.query_end), gap)
+
     def finish_recording(self) -> None:
         self._commit(replace(self.station, source="finished"))
         self.explain("its recording had ended")
