@@ -32,7 +32,7 @@ def test_it_is_read_then_watched_and_a_restart_doubles_nothing(studio):
         until(logged)
         log_file("13-05-00", programme(4, "b", 4))
         until(lambda: len(logged()) == 3)
-        assert health(client) == ["listening"]
+        until(lambda: health(client) == ["down"])  # Its files are old.
     log_file("13-05-16", programme(3, "c", 3))
     with serving(loggers=LOGGERS) as client:
         until(lambda: len(logged()) >= 4)
@@ -47,6 +47,7 @@ def test_a_file_that_is_being_written_waits_and_an_airing_across_a_restart_is_on
     log_file("13-00-10", sound[10 * RATE : 12 * RATE], is_finished=False)
     with serving(loggers=LOGGERS) as client:
         until(lambda: client.get("/api/v1/stations/1").json()["last_heard"])
+        assert health(client) == ["listening"]
     assert logged() == []
     log_file("13-00-10", sound[10 * RATE :])
     with serving(loggers=LOGGERS):

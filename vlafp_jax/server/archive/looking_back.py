@@ -53,6 +53,7 @@ class LookingBack:
     ) -> None:
         self._archive, self._log, self._threshold, self._pause = archive, log, threshold, pause
         self._searches: list[_Search] = []
+        self._store = store
         self._version: object = None
         # Of the references' integer ids, which only rise, even when one is indexed again.
         with store.database.reading() as connection:
@@ -71,6 +72,9 @@ class LookingBack:
         }
 
     def step(self, engine: Engine, store: Store) -> float:
+        if store is not self._store:  # opened again, perhaps with other weights
+            self._searches = [self._begin(each.references, store) for each in self._searches]
+            self._store = store
         if self._searches:
             with database.reading(self._log.file) as connection:
                 stations = read_stations(connection)

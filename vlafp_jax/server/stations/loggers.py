@@ -56,7 +56,7 @@ class LoggerFollower(Follower):
                 return
             if isinstance(item, Idle):
                 yield from logbook.close() if item.is_overdue else ()
-                self._failure = None
+                self._failure = "its logger has written nothing lately" if item.is_overdue else None
                 self.worker.beat()
                 self.stop.wait(_POLL_SECONDS)
             elif not isinstance(item, AudioError):
