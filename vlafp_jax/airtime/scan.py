@@ -45,4 +45,4 @@ def scan(fingerprinter: Fingerprinter, samples: np.ndarray) -> Scan:
         np.concatenate([query.vectors(*each) for each in wanted.items()]),
     )
     order = np.argsort(found.times, kind="stable")
-    return found.only(order[found.vectors.any(axis=1)[order]])
+    return found.only(order[np.abs(found.vectors[order]).sum(axis=1) > 0])

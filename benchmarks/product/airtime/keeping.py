@@ -109,7 +109,8 @@ def kills(folder: Path, count: int, seed: int) -> tuple[object, Table]:
     made, rng = prepare(Config(spots=6, seed=seed), folder), random.Random(seed)
     with Catalog(made.catalog) as catalog:
         catalog.remove("1.wav")
-    lives, losses, kept, vanished = [], [], {}, 0
+    lives, losses, vanished = [], [], 0
+    kept: dict[tuple[str, int], int] = {}
     with (
         on_air(made.loop) as plain,
         on_air(made.loop, buffer_seconds=killing.BUFFER_SECONDS) as burst,

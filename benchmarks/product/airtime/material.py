@@ -83,7 +83,7 @@ def air(
     aired = []
     for station, processing in enumerate(_PROCESSING):
         file, parts = folder / f"station{station}.mp3", []
-        for number, own in enumerate([*breaks[station::2], ()]):
+        for number, own in enumerate([*breaks[station::2], plays[:0]]):
             source = supply.music if number % 2 else supply.speech
             parts.append(source(_PROGRAMME_SECONDS + rng.uniform(-5, 5)))
             for spot in own:
@@ -98,7 +98,8 @@ def synthetic_hour(
     file: Path, seed: int, spots: Sequence[np.ndarray], seconds: float = 3600
 ) -> None:
     """For measures of time, which need more sound than a corpus has. A fifth of it is breaks."""
-    rng, parts = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    parts: list[np.ndarray] = []
     while sum(map(len, parts)) < seconds * RATE:
         parts += [levelled(synthesize_spot(40, int(rng.integers(2**40)), RATE)) for _ in range(8)]
         parts += [spots[each] for each in rng.choice(len(spots), 4, replace=False)]

@@ -51,7 +51,7 @@ def decode(data: bytes, first: int, last: int) -> np.ndarray:
         if packet := data[number * _FRAME_BYTES : (number + 1) * _FRAME_BYTES]:
             with suppress(av.FFmpegError, ValueError):
                 (decoded,) = codec.decode(av.Packet(packet))
-                frame[:] = np.frombuffer(decoded.planes[0], np.float32, _FRAME)
+                frame[:] = np.frombuffer(bytes(decoded.planes[0]), np.float32, _FRAME)
     return frames.ravel()[first + _DELAY - low * _FRAME :][: last - first]
 
 

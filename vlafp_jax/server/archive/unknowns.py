@@ -93,7 +93,7 @@ class Unknowns:
         if finder is None or is_stale or finder.fingerprinter is not engine.fingerprinter:
             finder = self._finder = RepeatFinder(
                 engine.fingerprinter,
-                lambda *span: self.cut(*span, engine.sample_rate),
+                lambda start, end: self.cut(start, end, engine.sample_rate),
                 self._is_kept,
             )
             self._reached, self._fed, self._known = {}, 0, {}
@@ -128,7 +128,8 @@ class Unknowns:
         return [(key, piece) for _, key, piece in sorted(turns, key=lambda each: each[:2])]
 
     def _group(self, finder: RepeatFinder, store: Store) -> None:
-        began, named, known = time.thread_time(), self._named, {}
+        began, named = time.thread_time(), self._named
+        known: dict[Span, list[Span]] = {}
 
         def explain(start: float, end: float) -> list[Span]:
             span = (round(start), round(end))
