@@ -13,7 +13,7 @@ from benchmarks.product.accuracy.unrelated import VERSIONS
 Results = Mapping[str, Mapping[str, Any]]  # tool, then section
 
 _TOP1_TARGETS = dict(zip([*TOP1, *CHANGES], (70, 95, 99, 92, 99, 95, 95, 95), strict=False))
-_OWN_TARGETS = {
+_OWN_TARGETS: dict[str, dict[str, int | None]] = {
     "music": dict(zip(TOP1, (88, 98, 99, 92, 99), strict=True)),
     "songs": dict(zip(TOP1, (80, 98, None, None, None), strict=True)),
 }
