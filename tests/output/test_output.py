@@ -55,12 +55,13 @@ def test_new_fields_follow_the_released_ones():
     )
     assert written("csv") == header + "\n"
     airing, gap = map(json.loads, written("json", ALTERED, GAP).splitlines())
-    assert list(airing) == list(gap) == [*header.split(","), "missing", "different", "metadata"]
+    json_only = "missing", "different", "metadata", "prominence"
+    assert list(airing) == list(gap) == [*header.split(","), *json_only]
     assert list(airing.values())[13:] == [
         *("altered", -1.02, "rabc"),
-        *([[0, 2.5]], [[7.5, 10]], {"advertiser": "Acme"}),
+        *([[0, 2.5]], [[7.5, 10]], {"advertiser": "Acme"}, None),
     ]
-    assert list(gap.values())[13:] == [None] * 6
+    assert list(gap.values())[13:] == [None] * 7
 
 
 def test_pex_results_round_outwards_and_name_files_by_their_stems():

@@ -8,12 +8,16 @@ from benchmarks.product.accuracy.broadcasts import BED_DB, POOLED
 from benchmarks.product.accuracy.clips import CHANGES, TOP1, threshold_for
 from benchmarks.product.accuracy.long_airings import END_SECONDS
 from benchmarks.product.accuracy.ours import Vlafp
+from benchmarks.product.accuracy.unrelated import VERSIONS
 
 Results = Mapping[str, Mapping[str, Any]]  # tool, then section
 
 _TOP1_TARGETS = dict(zip([*TOP1, *CHANGES], (70, 95, 99, 92, 99, 95, 95, 95), strict=False))
-_SONG_TARGETS = dict(zip(TOP1, (80, 98), strict=False))
-_UNDER_SPEECH_TARGETS = dict(zip(BED_DB, (95, 80, 45), strict=True))
+_OWN_TARGETS = {
+    "music": dict(zip(TOP1, (88, 98, 99, 92, 99), strict=True)),
+    "songs": dict(zip(TOP1, (80, 98, None, None, None), strict=True)),
+}
+_UNDER_SPEECH_TARGETS = dict(zip(BED_DB, (95, 80, 45, None), strict=True))
 
 
 def tables(results: Results, data: Mapping[str, Any]) -> dict[str, Table]:
@@ -76,10 +80,7 @@ def _top1(tools: Results, data: Mapping[str, Any]) -> Table:
     cells = {name: _clip_cells(sections) for name, sections in tools.items()}
     first = next(iter(tools), "")
     for label in [*TOP1, *CHANGES]:
-        targets = {
-            kind: (_SONG_TARGETS if kind == "songs" and label in TOP1 else _TOP1_TARGETS).get(label)
-            for kind in kinds
-        }
+        targets = {kind: (_TOP1_TARGETS | _OWN_TARGETS.get(kind, {})).get(label) for kind in kinds}
         columns = [
             " / ".join(
                 _percent(_share(own.get(f"{label}/{kind}", {}).get("scores", [])), target)
@@ -192,7 +193,12 @@ def _under_speech(figures: Mapping[str, Any]) -> Table:
         for kind in dict.fromkeys(key.split("/")[1] for key in figures)
     ]
     count = max((each["airings"] for each in figures.values()), default=0)
-    note = f"{count} passages a cell. Targets for songs: {' / '.join(map(str, targets.values()))}."
+    faintest = [each for key, each in figures.items() if key.startswith(f"{BED_DB[-1]} dB")]
+    found, aired = (sum(each[key] for each in faintest) for key in ("found", "airings"))
+    note = (
+        f"{count} passages a cell. At {BED_DB[-1]} dB, {found} of {aired} have a row. "
+        f"Targets for songs: {' / '.join(str(t) for t in targets.values() if t)}."
+    )
     return Table(["seconds logged under speech, %", *(f"{db} dB" for db in targets)], rows, note)
 
 
@@ -204,7 +210,8 @@ def _long_airings(figures: Mapping[str, Any]) -> Table:
 
 
 def _unrelated(figures: Mapping[str, Any]) -> Table:
-    keys = ("hours", "false", "logos", "unshared")
+    keys, figures = ("hours", "false", "logos", "unshared"), dict(figures)
+    versions = figures.pop(VERSIONS, None)
     total = {key: sum(row[key] for row in figures.values()) for key in keys}
     rows = [
         [label, f"{row['hours']:.1f}", row["false"], row["logos"], row["unshared"]]
@@ -220,7 +227,11 @@ def _unrelated(figures: Mapping[str, Any]) -> Table:
         ]
     )
     columns = ["absent audio", "hours", "false airings", "of them, logos", "less shared audio"]
-    return Table(columns, rows)
+    note = ""
+    if versions:
+        minutes = 60 * versions["hours"]
+        note = f"Rows in {minutes:.0f} min of {VERSIONS}: {versions['rows']}."
+    return Table(columns, rows, note)
 
 
 def _verdicts(figures: Mapping[str, Any]) -> Table:
@@ -250,9 +261,9 @@ def _growth(figures: Mapping[str, Any]) -> Table:
         )
         share = _share(_scores(present)) or 0
         first = share if first is None else first
-        top1 = _percent(share, 100 * first - 3)
+        top1 = _percent(share, 100 * first - 2)
         rows.append([f"{size['hours']:.1f}", top1, _false_share(absent)])
-    note = f"{len(_scores(present))} clips, and as many absent ones. Target: lose at most 3 points."
+    note = f"{len(_scores(present))} clips, and as many absent ones. Target: lose at most 2 points."
     if "filler_hours" in size:
         note += (
             f" The filler is {size['filler_hours']:.0f} h, replayed at other speeds beyond that."
