@@ -77,7 +77,7 @@ def synthetic_spots(count: int) -> list[np.ndarray]:
 def growth(folder: Path, minutes: float, seed: int) -> tuple[object, Table]:
     spots, files = synthetic_spots(10), [folder / f"part{each}.mp3" for each in range(10)]
     for number, file in enumerate(files):
-        material.synthetic_hour(file, 10 * seed + number, spots, 60 * minutes)
+        material.synthetic_air(file, 10 * seed + number, spots, 60 * minutes)
     small, large = run_vlafp("discover", files[0]), run_vlafp("discover", *files)
     rows = [
         ("CPU time on ten times the audio", f"{large.seconds / small.seconds:.1f}", "13"),

@@ -37,7 +37,7 @@ _WARMING_SECONDS, _MEASURED_SECONDS = 85, 120  # so that two whole pieces of eac
 def looking_back(folder: Path, hours: float, seed: int) -> tuple[object, Table]:
     """The late spot is one that aired as often as most did."""
     spots, day = synthetic_spots(_SPOTS), folder / "day.mp3"
-    material.synthetic_hour(day, seed, spots, 3600 * hours)
+    material.synthetic_air(day, seed, spots, 3600 * hours)
     path, zero = index(folder, spots), datetime.now(UTC) - timedelta(hours=hours)
     with Catalog(path) as catalog:
         began = _cpu()
@@ -70,7 +70,7 @@ def looking_back(folder: Path, hours: float, seed: int) -> tuple[object, Table]:
     ]
     results = {"share": share, "monitoring": monitoring, "same": same, "megabytes": size}
     return results, Table(
-        COLUMNS, table, f"{hours:g} synthetic hours; the spot aired {count} times."
+        COLUMNS, table, f"{hours:g} synthetic hours; the spot's airings: {count}."
     )
 
 
@@ -81,7 +81,7 @@ def live_cost(folder: Path, seed: int) -> tuple[object, Table]:
         folder / "air.mp3",
         _WARMING_SECONDS + _MEASURED_SECONDS + 30,
     )
-    material.synthetic_hour(file, seed, spots, _STATIONS * apart)
+    material.synthetic_air(file, seed, spots, _STATIONS * apart)
     path = index(folder, spots)
     plain = Path(shutil.copytree(path, folder / "plain.vlafp"))
     with ExitStack() as stack:

@@ -1,6 +1,6 @@
 """Stations that air unindexed spots in breaks of changing order, between sound that airs once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -90,28 +90,34 @@ def air(
                 start = sum(map(len, parts)) / RATE
                 aired.append(Aired(int(spot), str(file), start, start + len(spots[spot]) / RATE))
                 parts.append(spots[spot])
-        transmit(file, np.concatenate(parts), processing)
+        transmit(file, [np.concatenate(parts)], processing)
     return aired
 
 
-def synthetic_hour(
-    file: Path, seed: int, spots: Sequence[np.ndarray], seconds: float = 3600
-) -> None:
+def synthetic_air(file: Path, seed: int, spots: Sequence[np.ndarray], seconds: float) -> None:
     """For measures of time, which need more sound than a corpus has. A fifth of it is breaks."""
     rng = np.random.default_rng(seed)
-    parts: list[np.ndarray] = []
-    while sum(map(len, parts)) < seconds * RATE:
-        parts += [levelled(synthesize_spot(40, int(rng.integers(2**40)), RATE)) for _ in range(8)]
-        parts += [spots[each] for each in rng.choice(len(spots), 4, replace=False)]
-    transmit(file, np.concatenate(parts)[: round(seconds * RATE)], _PROCESSING[0])
+
+    def blocks(left: int) -> Iterator[np.ndarray]:
+        while left > 0:
+            parts = [
+                levelled(synthesize_spot(40, int(rng.integers(2**40)), RATE)) for _ in range(8)
+            ]
+            parts += [spots[each] for each in rng.choice(len(spots), 4, replace=False)]
+            yield (block := np.concatenate(parts)[:left])
+            left -= len(block)
+
+    transmit(file, blocks(round(seconds * RATE)), _PROCESSING[0])
 
 
-def transmit(file: Path, samples: np.ndarray, processing: str) -> None:
+def transmit(file: Path, blocks: Iterable[np.ndarray], processing: str) -> None:
     """Through a compressor, a limiter and MP3 at 48 kbit/s."""
-    samples = filtered(samples, [("acompressor", processing), ("alimiter", "limit=0.7:latency=1")])
+    chain = [("acompressor", processing), ("alimiter", "limit=0.7:latency=1")]
     with av.open(str(file), "w") as container:
         track = container.add_stream("libmp3lame", rate=RATE, layout="mono", bit_rate=48_000)
         assert isinstance(track, av.AudioStream)
-        frame = av.AudioFrame.from_ndarray(samples[None], "flt", "mono")
-        frame.sample_rate = RATE
-        container.mux(track.encode(frame) + track.encode(None))
+        for block in blocks:
+            frame = av.AudioFrame.from_ndarray(filtered(block, chain)[None], "flt", "mono")
+            frame.sample_rate = RATE
+            container.mux(track.encode(frame))
+        container.mux(track.encode(None))

@@ -35,6 +35,11 @@ class Files(NamedTuple):
     clip: Path
     loop: np.ndarray
 
+    @property
+    def pieces(self) -> list[np.ndarray]:
+        """Of the loop: indexed and absent by turns."""
+        return list(self.loop.reshape(-1, _PIECE_SECONDS * RATE))
+
 
 def prepare(music: Sequence[Path], folder: Path, hours: float) -> Files:
     """That much music to index, and as long a broadcast of 128 kbit/s MP3, half of it indexed."""

@@ -9,9 +9,10 @@ from benchmarks.common import command
 from benchmarks.common.command import FLAGS
 from benchmarks.common.results import Table, write_result
 from benchmarks.paper import runtime_table
-from benchmarks.product.speed import commands, encoders, stages
+from benchmarks.product.speed import commands, crowds, encoders, stages
 from vlafp_jax import datasets
 from vlafp_jax.audio.decode import load_audio
+from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.model.weights import Weights
 
 _ENCODER_SECONDS = 600
@@ -23,6 +24,8 @@ def measure_speed(music: list[Path], folder: Path) -> dict[str, Table]:
     timed = commands.time_commands(files, folder, FLAGS.repeats, beside)
     by_stage = stages.breakdown(files, folder / "catalog")
     ratios = [*commands.ratios(timed, folder), *commands.growth(files, folder)]
+    shipped = Fingerprinter(Weights.shipped())
+    ratios += crowds.measure(shipped, files.pieces, FLAGS.repeats, FLAGS.seed)
     if FLAGS.audfprint:
         ratios += commands.beside_audfprint(files, folder, timed)
     if FLAGS.encoders:
