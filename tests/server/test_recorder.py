@@ -14,7 +14,7 @@ from vlafp_jax.errors import AudioError
 from vlafp_jax.jobs.engine import Engine
 from vlafp_jax.monitoring.clock import Clock
 from vlafp_jax.monitoring.options import Options
-from vlafp_jax.monitoring.sources.items import Sound
+from vlafp_jax.monitoring.sources.items import Missing, Recording, Sound
 from vlafp_jax.monitoring.watcher import Watcher
 from vlafp_jax.server.log import database
 from vlafp_jax.server.log.stations import read_stations
@@ -52,6 +52,18 @@ class Radio:
                 self.time = self.zero + timedelta(seconds=max(second + 1, start + held))
                 for item in listener.take(Sound(block, self.time.timestamp() + late, is_stream)):
                     recorder.take(item)
+
+    def read(self, *items):
+        with LogWriter(CATALOG, excerpt_bytes=10**6) as log:
+            with database.reading(log.file) as connection:
+                (station,) = read_stations(connection)
+            recorder = Recorder(log, station, RATE)
+            listener = self.watcher.listener(recorder.resume(self.watcher))
+            for item in Recording(self.zero), *items:
+                for each in listener.take(item):
+                    recorder.take(each)
+            for each in listener.close():
+                recorder.take(each)
 
     def spans(self, event):
         def since_zero(text):
@@ -132,6 +144,16 @@ def test_a_stream_that_turns_into_a_recording_is_not_heard(radio):
     with pytest.raises(AudioError, match="no longer a stream"):
         radio.live(4, 34, is_stream=False)
     assert logged() == []
+
+
+@pytest.mark.parametrize("readings", [1, 2])
+@pytest.mark.parametrize("lost", [3, 30])
+def test_a_hole_in_a_recording_is_one_gap_however_often_it_is_read(radio, lost, readings):
+    for _ in range(readings):
+        radio.read(Sound(SOUND[: 16 * RATE]), Missing(lost, "damaged"), Sound(SOUND[16 * RATE :]))
+    assert radio.spans("gap") == [pytest.approx((16, 16 + lost), abs=0.01)]
+    airings = (5, 13), (20 + lost, 28 + lost)
+    assert radio.spans("airing") == [pytest.approx(each, abs=0.5) for each in airings]
 
 
 def test_a_removed_name_carries_on_after_a_gap(radio):

@@ -52,7 +52,7 @@ class Recorder:
 
     def resume(self, watcher: Watcher) -> Progress:
         """Judge any sound that was left unsettled, and say where listening carries on."""
-        self.is_hearing, self._airings = False, []
+        self.is_hearing, self._airings, self._heard_seconds = False, [], 0.0
         if self.station.unheard_because is None and self.station.source == "stream":
             self._replay(watcher)
         self._spool.clear()
@@ -72,6 +72,8 @@ class Recorder:
             self._hear(item)
         elif self.is_hearing:  # sound that the stream itself skipped
             self._skip(item)
+        elif self.station.source == "recording" and self._heard_seconds:  # not a failure to connect
+            self.pass_over(item)
         else:
             self._unheard_until = item.utc_end or self._unheard_until
             self.explain(item.reason)
@@ -91,7 +93,7 @@ class Recorder:
             self._commit(replace(self.station, unheard_because=causes))
 
     def pass_over(self, gap: Gap) -> None:
-        """Time that a logger has no file for."""
+        """A hole in a recording, or time that a logger has no file for."""
         settled = gap.utc_end or self.station.settled
         self._commit(replace(self.station, settled=settled, settled_seconds=gap.query_end), gap)
 
@@ -168,14 +170,15 @@ class Recorder:
             to_ms(self._unheard_until),
             station.unheard_because or "",
         )
+        goes_on = station.source == "recording"  # after a hole; it is read again from its start
         begun = replace(
             station,
             source="stream" if heard.live else "recording",
-            stretch_seconds=seconds,
+            stretch_seconds=station.stretch_seconds if goes_on else seconds,
             settled=zero + timedelta(seconds=seconds),
             settled_seconds=seconds,
             unheard_because=None,
-            closing_gap=None if station.source == "recording" else gap,
+            closing_gap=None if goes_on else gap,
         )
         self._join_up_to = self._log.last_id()
         self._log.record(begun)
