@@ -138,6 +138,20 @@ def tables(results: list[dict], data: dict, clips: int, weights: str) -> dict[st
 
     real, made = data["nearest_unrelated_similarity"].values()
     return {
+        "summary": Table(
+            ["hours", "top-1", "false matches", "ms a query", "MB an hour"],
+            [
+                [
+                    f"{each['build']['hours']:,.0f}",
+                    *(percent(key)(each["accuracy"]) for key in ("top1", "false_matches")),
+                    milliseconds("query_seconds")(each["latency"]),
+                    f"{each['build']['bytes'] / 1e6 / each['build']['hours']:.2f}",
+                ]
+                for each in results
+            ],
+            f"{clips} known and {clips} unknown noisy clips of {CLIP_SECONDS:g} s. "
+            f"{data['real_hours']:.1f} h are real references, and the rest synthetic.",
+        ),
         "build": table(
             "build",
             f"{data['real_hours']:.1f} h are real references; the rest are synthetic distractors "

@@ -1,4 +1,16 @@
-"""The SQLite file: its schema, its transactions, and its failures put in the user's terms."""
+"""The SQLite file: its schema, its transactions, and its failures put in the user's terms.
+
+A row of each table is:
+    model       the weights' file and identity
+    recordings  a reference. Ids are never reused; `file_name` is set if the name came from the
+                path; `added` is in Unix seconds. Names are blobs: they need not be valid UTF-8
+    details     its `reference_id`, its tags and fields as JSON, and the format it was indexed in
+    sketches    its spectral peaks, in a format of `sketch.py`
+    chunks      the codes of consecutive segments, under the first one's label
+    removed     a removed reference, which shards and running monitors may still mention
+    shards      a shard's file, and the range of ids that it covers
+    totals      the number of segments
+"""
 
 import os
 import re
