@@ -8,27 +8,37 @@ from typing import Any
 
 from benchmarks.common.results import RESULTS_DIR, ROOT, Table, read_result
 
-_BLOCK = re.compile(r"(<!-- table ([\w-]+)(?:\.([\w-]+))? -->\n).*?(<!-- end -->)", re.DOTALL)
+_BLOCK = re.compile(
+    r"(?P<opening><!-- table (?P<name>[\w-]+)(\.(?P<key>[\w-]+))?( without (?P<column>.+?))? -->\n)"
+    r"(?s:.*?)<!-- end -->"
+)
 
 
 def fill(document: str, folder: Path = RESULTS_DIR, link: str = "benchmarks/results") -> str:
-    """`link` leads from the document to the result files."""
+    """`link` leads from the document to the result files. Each is named under its last table."""
 
     def block(match: re.Match[str]) -> str:
-        opening, name, key, closing = match.groups()
-        return f"{opening}{_render(read_result(name, folder), name, key, link)}\n{closing}"
+        name, result = match["name"], read_result(match["name"], folder)
+        stored = result["tables"] if result else {}
+        tables = [Table(**each) for key, each in stored.items() if match["key"] in (None, key)]
+        parts = [_without(each, match["column"]).markdown() for each in tables] or ["Not run."]
+        if result and all(each["name"] != name for each in _BLOCK.finditer(document, match.end())):
+            parts.append(_source(result, name, link))
+        return match["opening"] + "\n\n".join(parts) + "\n<!-- end -->"
 
     return _BLOCK.sub(block, document)
 
 
-def _render(result: dict[str, Any] | None, name: str, key: str | None, link: str) -> str:
-    tables = [t for k, t in result["tables"].items() if key in (None, k)] if result else []
-    if not result or not tables:
-        return "Not run."
+def _without(table: Table, column: str | None) -> Table:
+    kept = [index for index, name in enumerate(table.columns) if name != column]
+    columns, *rows = ([row[index] for index in kept] for row in (table.columns, *table.rows))
+    return Table([*map(str, columns)], rows, table.note)
+
+
+def _source(result: dict[str, Any], name: str, link: str) -> str:
     commits = " / ".join(dict.fromkeys(_recorded(result, "commit")))
     machines = " / ".join(dict.fromkeys(map(_machine, _recorded(result, "hardware"))))
-    source = f"<sub>[{name}.json]({link}/{name}.json), {commits}, {machines}</sub>"
-    return "\n\n".join([*(Table(**table).markdown() for table in tables), source])
+    return f"<sub>[{name}.json]({link}/{name}.json), {commits}, {machines}</sub>"
 
 
 def _recorded(record: object, key: str) -> list[Any]:

@@ -32,6 +32,15 @@ def test_tables_fill_their_blocks_and_nothing_else(tmp_path):
     assert fill(filled, tmp_path) == filled
 
 
+def test_a_column_can_be_left_out_and_a_file_is_named_under_its_last_table(tmp_path):
+    tables = {"a": Table(["name", "long note"], [["x", "y"]]), "b": Table(["other"], [[2]])}
+    write_result("x", config={}, seed=0, data={}, results={}, tables=tables, folder=tmp_path)
+    first = "<!-- table x.a without long note -->\n"
+    filled = fill(f"{first}<!-- end -->\n<!-- table x.b -->\n<!-- end -->", tmp_path)
+    assert filled.startswith(f"{first}| name |\n|---|\n| x |\n<!-- end -->")
+    assert filled.count("[x.json]") == 1
+
+
 def test_a_table_names_the_commit_of_every_run_that_was_merged_into_its_file(tmp_path):
     runs = {"tool": {"a": {"commit": "1111111"}, "b": {"commit": "1111111"}}}
     tables = {"all": Table(["name"], [[1]])}
