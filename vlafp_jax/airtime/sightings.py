@@ -1,6 +1,6 @@
 """Where in scanned airtime some references may have aired."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Iterator, Set
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from vlafp_jax.fingerprinter import Fingerprinter
 from vlafp_jax.matching.candidates import vote
 from vlafp_jax.matching.score import settings_for
 from vlafp_jax.matching.search import HIT
+from vlafp_jax.matching.settings import Settings
 from vlafp_jax.records import REFERENCE_DENSITY, Library, Span
 
 MARGIN_SECONDS = 8.0  # The matcher reads an airing's surroundings too.
 _PROBE_SHARE = 0.6  # of the support that is asked for: probes are sparse
+_VOTED_SECONDS = 15.0
 
 
 def sightings(
@@ -31,16 +33,28 @@ def sightings(
     hits["time"], hits["pitch"] = scan.times[windows], scan.pitches[windows]
     hits["reference_id"], hits["segment"], hits["similarity"] = (each[chosen] for each in found)
     widest = segmentation.hop_seconds if segmentation.method == "fixed" else settings.window_seconds
-    hits, support = vote(hits, -np.inf, np.inf, (widest / REFERENCE_DENSITY, widest), settings)
-    spans: list[Span] = []
-    for hit in hits[support > settings.strong * np.where(hits["pitch"], _PROBE_SHARE, 1)]:
+    spans: dict[int, list[Span]] = {}
+    for hit in _supported(hits, (widest / REFERENCE_DENSITY, widest), settings):
         reference, time = library.fingerprints(int(hit["reference_id"])), float(hit["time"])
-        is_new = not any(a + MARGIN_SECONDS <= time <= b - MARGIN_SECONDS for a, b in spans)
+        own = spans.setdefault(int(hit["reference_id"]), [])
+        is_new = not any(a + MARGIN_SECONDS <= time <= b - MARGIN_SECONDS for a, b in own)
         if is_new and hit["segment"] < len(reference):
             place, slowest = float(reference.centres[hit["segment"]]), settings.tempos[0]
             before, after = place / slowest, (reference.duration - place) / slowest
-            spans.append((time - before - MARGIN_SECONDS, time + after + MARGIN_SECONDS))
-    return merged(spans)
+            own.append((time - before - MARGIN_SECONDS, time + after + MARGIN_SECONDS))
+    return merged(span for own in spans.values() for span in own)
+
+
+def _supported(
+    hits: np.ndarray, spacings: tuple[float, float], settings: Settings
+) -> Iterator[np.void]:
+    """A few seconds at a time, as in a stream: a hit hears only so many others of its reference."""
+    times, reach = hits["time"], settings.context_seconds
+    for start in np.unique(times // _VOTED_SECONDS) * _VOTED_SECONDS:
+        end = start + _VOTED_SECONDS
+        near = hits[(times > start - reach) & (times < end + reach)]
+        voted, support = vote(near, start, end, spacings, settings)
+        yield from voted[support > settings.strong * np.where(voted["pitch"], _PROBE_SHARE, 1)]
 
 
 def merged(spans: Iterable[Span], seam: float = 0.0) -> list[Span]:
