@@ -2,8 +2,6 @@
 
 import json
 import os
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +11,7 @@ from benchmarks.common.results import Table
 from benchmarks.product.accuracy.channel import RATE, levelled
 from benchmarks.product.airtime import material
 from benchmarks.product.airtime.grading import grade
+from benchmarks.product.speed.timing import run_python
 from vlafp_jax import Catalog
 from vlafp_jax.audio.wav import as_wav
 from vlafp_jax.demo.synthesis import synthesize_spot
@@ -22,19 +21,14 @@ COLUMNS = ("measure", "figure", "target")
 
 class Cost(NamedTuple):
     seconds: float  # of CPU, with the processes that it started
-    megabytes: float
+    peak_mib: float
     records: list[dict[str, Any]]
 
 
 def run_vlafp(*arguments: object) -> Cost:
-    command = [sys.executable, "-m", "vlafp_jax", *map(str, arguments), "--format", "json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        records = [json.loads(line) for line in process.stdout or ()]
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000, records)
+    began = sum(os.times()[2:4])
+    output, peak = run_python("-m", "vlafp_jax", *arguments, "--format", "json")
+    return Cost(sum(os.times()[2:4]) - began, peak, [*map(json.loads, output.splitlines())])
 
 
 def index(folder: Path, spots: list[np.ndarray]) -> Path:
@@ -81,7 +75,7 @@ def growth(folder: Path, minutes: float, seed: int) -> tuple[object, Table]:
     small, large = run_vlafp("discover", files[0]), run_vlafp("discover", *files)
     rows = [
         ("CPU time on ten times the audio", f"{large.seconds / small.seconds:.1f}", "13"),
-        ("peak memory", f"{small.megabytes:.0f}, then {large.megabytes:.0f} MB", "-"),
+        ("peak memory", f"{small.peak_mib:.0f}, then {large.peak_mib:.0f} MiB", "-"),
     ]
     note = f"{minutes:g} and {10 * minutes:g} synthetic minutes."
     return {"small": small[:2], "large": large[:2]}, Table(COLUMNS, rows, note)
