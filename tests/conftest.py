@@ -4,7 +4,14 @@ from pathlib import Path
 
 import pytest
 
+from vlafp_jax.threads import ONE_BLAS_THREAD
+
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+def pytest_configure():
+    """Before the workers start. They fill the cores, so BLAS's idle threads would only spin."""
+    os.environ.update(ONE_BLAS_THREAD)
 
 
 @pytest.fixture(scope="session", autouse=True)
