@@ -37,8 +37,12 @@ class Ratio(NamedTuple):
             )
         if self.at_most is not None:
             target, met = f"{self.at_most:g} or less", "yes" if value <= self.at_most else "**no**"
-        figures = f"{self.numerator:.3g} / {self.denominator:.3g} {self.unit}"
-        return [self.measure, figures, f"{value:.3g}", target, met]
+        figures = f"{_figure(self.numerator)} / {_figure(self.denominator)} {self.unit}"
+        return [self.measure, figures, _figure(value), target, met]
+
+
+def _figure(value: float) -> str:
+    return f"{value:.3g}" if value < 100 else f"{value:,.0f}"
 
 
 def seconds_of(work: Callable[[], object]) -> float:

@@ -28,3 +28,4 @@ def test_peak_memory_is_the_childs_own():
 def test_a_missed_target_is_marked():
     assert Ratio("a", 3, 2, "s", at_most=1.4).cells()[2:] == ["1.5", "1.4 or less", "**no**"]
     assert Ratio("a", 3, 2, "s", at_least=1.4).cells()[-1] == "yes"
+    assert Ratio("a", 1064.2, 0.5, "ms").cells()[1:3] == ["1,064 / 0.5 ms", "2,128"]
